@@ -1,0 +1,190 @@
+/* The bioafe core: DSP kernels, wire decoders and a port reader, in C11.
+ *
+ * The caller owns every buffer that it passes. Only functions that create or tune an object
+ * allocate. An object may be used by one thread at a time unless its section says otherwise. */
+#ifndef BIOAFE_H
+#define BIOAFE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef enum {
+    BIOAFE_OK = 0,
+    BIOAFE_EINVAL,  /* an argument is outside its stated range */
+    BIOAFE_ENOMEM,  /* an allocation failed */
+    BIOAFE_ERANGE,  /* a sample is outside its stated range */
+    BIOAFE_ENOTSUP, /* not available on this processor or platform */
+    BIOAFE_ESYSTEM  /* a system call failed; errno says why */
+} bioafe_status;
+
+/* ---- Code path ---------------------------------------------------------------------------- */
+
+typedef enum { BIOAFE_SCALAR, BIOAFE_AVX2, BIOAFE_AVX512 } bioafe_simd;
+
+bool bioafe_simd_available(bioafe_simd simd);
+
+/* The path in use: the widest available, unless another was forced. */
+bioafe_simd bioafe_simd_active(void);
+
+/* Applies to the whole process. Call it while no other thread is inside the library. */
+bioafe_status bioafe_simd_force(bioafe_simd simd);
+
+/* ---- Input arrays ------------------------------------------------------------------------- */
+
+typedef enum {
+    BIOAFE_I8,
+    BIOAFE_U8,
+    BIOAFE_I16,
+    BIOAFE_U16,
+    BIOAFE_I32,
+    BIOAFE_U32,
+    BIOAFE_I64,
+    BIOAFE_U64,
+    BIOAFE_F32,
+    BIOAFE_F64
+} bioafe_type;
+
+/* Rows of samples in the caller's memory, at any alignment. */
+typedef struct {
+    const void *data;
+    bioafe_type type;
+    bool swapped; /* stored in the opposite byte order to this processor's */
+    size_t rows;
+    ptrdiff_t row_stride; /* bytes from a row to the next; may be zero or negative */
+    ptrdiff_t stride;     /* bytes from a sample to the next; likewise */
+} bioafe_samples;
+
+/* ---- DFT at any frequency ----------------------------------------------------------------- */
+
+#define BIOAFE_DFT_MIN_POINTS 4
+#define BIOAFE_DFT_MAX_POINTS (1 << 24)
+
+typedef enum { BIOAFE_HANN, BIOAFE_RECT } bioafe_window;
+typedef struct bioafe_dft bioafe_dft;
+
+/* Plan X = 2 / sum(w) * sum(w[k] * x[k] * exp(-2j pi f k / rate_hz)) for each f in freq_hz.
+ * Needs 0 <= f <= rate_hz / 2. Takes 16 bytes per point and frequency. */
+bioafe_status bioafe_dft_create(bioafe_dft **plan, size_t n, const double *freq_hz, size_t n_freqs,
+                                double rate_hz, bioafe_window window);
+
+/* Optional: make 16-bit input several times faster, for 8 more bytes per point and frequency.
+ * Its error is then up to 1e-6 of the largest sample; all other input stays within 1e-12. */
+bioafe_status bioafe_dft_tune_16bit(bioafe_dft *plan);
+
+/* Transform x->rows rows of n samples. out receives (real, imaginary) for each frequency of each
+ * row, and must not overlap the input. Any number of threads may run one plan at once. */
+void bioafe_dft_run(const bioafe_dft *plan, const bioafe_samples *x, double *out);
+
+void bioafe_dft_destroy(bioafe_dft *plan);
+
+/* ---- ADC codes ---------------------------------------------------------------------------- */
+
+/* value = (code - zero) * scale + offset, for codes from lowest to highest. */
+typedef struct {
+    double zero, scale, offset, lowest, highest;
+} bioafe_adc;
+
+/* Convert codes->rows rows of n codes. NaN stays NaN. out may be the input itself if that is packed
+ * float32. Returns BIOAFE_ERANGE if a code is out of range: *culprit is then such a code, and out
+ * is only partly written. */
+bioafe_status bioafe_adc_convert(const bioafe_adc *adc, const bioafe_samples *codes, size_t n,
+                                 float *out, double *culprit);
+
+/* ---- Stimulator frames -------------------------------------------------------------------- */
+
+#define BIOAFE_STIM_FRAME_SAMPLES 200
+#define BIOAFE_STIM_FRAME_BYTES 801
+
+typedef struct bioafe_stim bioafe_stim;
+
+/* A loss or a reply, which lies just before sample `position` of the output. */
+typedef struct {
+    size_t position;
+    uint64_t lost;        /* samples missing here; 0 for a reply */
+    const uint8_t *reply; /* the whole reply, from its 0xAA; valid during the callback */
+    size_t reply_size;
+} bioafe_stim_event;
+
+typedef struct {
+    float *voltage_mv, *current_ua; /* each with room for bioafe_stim_capacity() samples */
+    size_t count;                   /* set to the number of samples delivered */
+    void (*on_event)(void *context, const bioafe_stim_event *event); /* may be NULL */
+    void *context;
+} bioafe_stim_output;
+
+/* divider and shunt_ohm are the device's setup. They give the range that samples must lie in. */
+bioafe_status bioafe_stim_create(bioafe_stim **decoder, unsigned divider, unsigned shunt_ohm);
+
+/* The byte order of a sweep's count, where both readings are possible. The default is low first. */
+void bioafe_stim_set_big_endian(bioafe_stim *decoder, bool big_endian);
+
+/* Samples of room that the output needs when `size` more bytes are fed. */
+size_t bioafe_stim_capacity(const bioafe_stim *decoder, size_t size);
+
+/* Decode bytes. A frame is held until what follows it has been checked.
+ * The output does not depend on how the input is split across calls. */
+void bioafe_stim_feed(bioafe_stim *decoder, const uint8_t *bytes, size_t size,
+                      bioafe_stim_output *out);
+
+/* Deliver what is held, because exactly `size` bytes are known to be missing after it. */
+void bioafe_stim_skip(bioafe_stim *decoder, uint64_t size, bioafe_stim_output *out);
+
+/* Deliver what is held, because the stream has ended. Further bytes begin a new stream. */
+void bioafe_stim_flush(bioafe_stim *decoder, bioafe_stim_output *out);
+
+/* Bytes so far that belonged to no delivered frame or reply. */
+uint64_t bioafe_stim_skipped_bytes(const bioafe_stim *decoder);
+
+void bioafe_stim_destroy(bioafe_stim *decoder);
+
+/* ---- Byte ring: one writer and one taker, in any two threads ------------------------------ */
+
+typedef struct bioafe_ring bioafe_ring;
+
+typedef struct {
+    size_t size;      /* bytes copied out */
+    uint64_t dropped; /* bytes that overflowed directly after those */
+    double arrived_s; /* when the last of all these came, on a steady clock; 0 if more remain */
+    double pause_s;   /* the longest wait between two writes, which came before byte pause_at */
+    size_t pause_at;
+    bool ended; /* the ring is empty and the writer has finished */
+    int error;  /* the errno that ended it; 0 for a hang-up */
+} bioafe_ring_chunk;
+
+bioafe_status bioafe_ring_create(bioafe_ring **ring, size_t capacity);
+
+/* Never waits. Once the ring is full, bytes are counted and dropped until it has been emptied,
+ * so that the place of a loss is always known. */
+void bioafe_ring_write(bioafe_ring *ring, const uint8_t *bytes, size_t size);
+
+void bioafe_ring_end(bioafe_ring *ring, int error);
+
+/* Bytes waiting now, and bytes ever written, dropped ones included. */
+size_t bioafe_ring_size(bioafe_ring *ring);
+uint64_t bioafe_ring_written(bioafe_ring *ring);
+
+/* Move up to `room` of the oldest bytes to out. Never waits. */
+bioafe_ring_chunk bioafe_ring_take(bioafe_ring *ring, uint8_t *out, size_t room);
+
+void bioafe_ring_destroy(bioafe_ring *ring);
+
+/* ---- Reader thread (POSIX) ---------------------------------------------------------------- */
+
+typedef struct bioafe_reader bioafe_reader;
+
+/* Drain fd into ring until hang-up or an error, which ends the ring. Both must outlive the reader.
+ */
+bioafe_status bioafe_reader_start(bioafe_reader **reader, int fd, bioafe_ring *ring);
+
+/* Wake the thread, join it and free it. */
+void bioafe_reader_stop(bioafe_reader *reader);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

@@ -1,0 +1,74 @@
+/* The kernels in plain C: the definition that every vector version is tested against. */
+#include "kernels.h"
+#include "samples.h"
+#include <math.h>
+
+static void dot_paired(const uint8_t *const *x, size_t rows, const bool *flip,
+                       const paired_span *table, size_t spans, size_t terms, double *const *sums) {
+    (void)terms; /* every sum is a double */
+    for (size_t row = 0; row < rows; row++) {
+        const int16_t mask = flip && flip[row] ? INT16_MIN : 0;
+        double sum[2] = {0, 0};
+        for (size_t s = 0; s < spans; s++) {
+            int16_t v[SPAN];
+            memcpy(v, x[row] + s * sizeof v, sizeof v);
+            for (int i = 0; i < SPAN; i += 2) {
+                for (int part = 0; part < 2; part++) {
+                    const int16_t *w = &table[s].weight[part][i];
+                    const int32_t pair = (v[i] ^ mask) * w[0] + (v[i + 1] ^ mask) * w[1];
+                    sum[part] += (double)table[s].gain[part][i / 2] * pair;
+                }
+            }
+        }
+        sums[row][0] += sum[0];
+        sums[row][1] += sum[1];
+    }
+}
+
+static void dot_exact(const uint8_t *const *x, size_t rows, bioafe_type type,
+                      const exact_span *table, size_t spans, double *const *sums) {
+    const size_t size = type_size(type);
+    for (size_t row = 0; row < rows; row++) {
+        double re = 0, im = 0;
+        for (size_t s = 0; s < spans; s++) {
+            for (size_t i = 0; i < SPAN; i++) {
+                const double v = load_sample(x[row] + (s * SPAN + i) * size, type);
+                re += v * table[s].part[0][i];
+                im += v * table[s].part[1][i];
+            }
+        }
+        sums[row][0] += re;
+        sums[row][1] += im;
+    }
+}
+
+static extremes convert(const uint8_t *codes, bioafe_type type, size_t spans, const bioafe_adc *adc,
+                        float *out) {
+    const size_t size = type_size(type);
+    const float zero = (float)adc->zero, scale = (float)adc->scale, offset = (float)adc->offset;
+    extremes seen = {INFINITY, -INFINITY};
+    for (size_t i = 0; i < spans * SPAN; i++) {
+        const double code = load_sample(codes + i * size, type);
+        seen.lowest = code < seen.lowest ? code : seen.lowest;
+        seen.highest = code > seen.highest ? code : seen.highest;
+        out[i] = is_16bit(type) ? ((float)code - zero) * scale + offset
+                                : (float)((code - adc->zero) * adc->scale + adc->offset);
+    }
+    return seen;
+}
+
+static int wire_value(const uint8_t *p) { return ((p[0] | p[1] << 8) ^ 0x8000) - 0x8000; }
+
+static bool unpack_frame(const uint8_t *payload, const uint16_t limit[2], float *voltage_mv,
+                         float *current_ua) {
+    bool in_range = true;
+    for (int i = 0; i < BIOAFE_STIM_FRAME_SAMPLES; i++) {
+        const uint8_t *sample = payload + 4 * i;
+        in_range &= (wire_magnitude(sample) <= limit[0]) & (wire_magnitude(sample + 2) <= limit[1]);
+        voltage_mv[i] = (float)(wire_value(sample) * STIM_MV_PER_UNIT);
+        current_ua[i] = (float)wire_value(sample + 2);
+    }
+    return in_range;
+}
+
+const bioafe_kernels bioafe_kernels_scalar = {dot_paired, dot_exact, convert, unpack_frame};

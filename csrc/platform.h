@@ -1,0 +1,35 @@
+/* A mutex and a steady clock, which C11 does not offer on every platform. */
+#ifndef BIOAFE_PLATFORM_H
+#define BIOAFE_PLATFORM_H
+
+#include <stdbool.h>
+
+#ifdef _WIN32
+#include <windows.h>
+typedef SRWLOCK lock;
+static inline bool lock_init(lock *l) { return InitializeSRWLock(l), true; }
+static inline void lock_acquire(lock *l) { AcquireSRWLockExclusive(l); }
+static inline void lock_release(lock *l) { ReleaseSRWLockExclusive(l); }
+static inline void lock_destroy(lock *l) { (void)l; }
+static inline double steady_seconds(void) {
+    LARGE_INTEGER ticks, rate;
+    QueryPerformanceCounter(&ticks);
+    QueryPerformanceFrequency(&rate);
+    return (double)ticks.QuadPart / (double)rate.QuadPart;
+}
+#else
+#include <pthread.h>
+#include <time.h>
+typedef pthread_mutex_t lock;
+static inline bool lock_init(lock *l) { return pthread_mutex_init(l, NULL) == 0; }
+static inline void lock_acquire(lock *l) { pthread_mutex_lock(l); }
+static inline void lock_release(lock *l) { pthread_mutex_unlock(l); }
+static inline void lock_destroy(lock *l) { pthread_mutex_destroy(l); }
+static inline double steady_seconds(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+#endif
+
+#endif

@@ -1,0 +1,97 @@
+/* A thread that moves bytes from a descriptor to a ring, whatever the rest of the process does. */
+#define _POSIX_C_SOURCE 200809L
+#include "bioafe.h"
+
+#ifdef _WIN32
+
+bioafe_status bioafe_reader_start(bioafe_reader **reader, int fd, bioafe_ring *ring) {
+    (void)fd, (void)ring;
+    *reader = NULL;
+    return BIOAFE_ENOTSUP;
+}
+
+void bioafe_reader_stop(bioafe_reader *reader) { (void)reader; }
+
+#else
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+struct bioafe_reader {
+    int fd, wake[2];
+    bioafe_ring *ring;
+    pthread_t thread;
+    pid_t owner;
+};
+
+static void *drain(void *argument) {
+    const bioafe_reader *reader = argument;
+    struct pollfd watched[] = {{.fd = reader->fd, .events = POLLIN},
+                               {.fd = reader->wake[0], .events = POLLIN}};
+    uint8_t bytes[16384];
+    for (;;) {
+        /* An idle serial port also reads as empty: only after poll does that mean a hang-up. */
+        ssize_t size = poll(watched, 2, -1);
+        if (size > 0 && watched[1].revents)
+            return NULL;
+        if (size > 0)
+            size = read(reader->fd, bytes, sizeof bytes);
+        if (size > 0) {
+            bioafe_ring_write(reader->ring, bytes, (size_t)size);
+        } else if (size == 0 || (errno != EINTR && errno != EAGAIN)) {
+            bioafe_ring_end(reader->ring, size == 0 ? 0 : errno);
+            return NULL;
+        }
+    }
+}
+
+static void release(bioafe_reader *reader) {
+    close(reader->wake[0]);
+    close(reader->wake[1]);
+    free(reader);
+}
+
+bioafe_status bioafe_reader_start(bioafe_reader **result, int fd, bioafe_ring *ring) {
+    *result = NULL;
+    bioafe_reader *reader = malloc(sizeof *reader);
+    if (!reader)
+        return BIOAFE_ENOMEM;
+    *reader = (bioafe_reader){.fd = fd, .ring = ring, .owner = getpid()};
+    if (pipe(reader->wake) != 0) {
+        free(reader);
+        return BIOAFE_ESYSTEM;
+    }
+    fcntl(reader->wake[0], F_SETFD, FD_CLOEXEC);
+    fcntl(reader->wake[1], F_SETFD, FD_CLOEXEC);
+
+    /* The thread inherits a full mask, so that Ctrl-C interrupts the application's own wait. */
+    sigset_t all, before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    const int error = pthread_create(&reader->thread, NULL, drain, reader);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    if (error) {
+        release(reader);
+        errno = error;
+        return BIOAFE_ESYSTEM;
+    }
+    *result = reader;
+    return BIOAFE_OK;
+}
+
+void bioafe_reader_stop(bioafe_reader *reader) {
+    if (!reader)
+        return;
+    /* A forked child shares the pipe but not the thread, and must not stop its parent's. */
+    if (reader->owner == getpid()) {
+        while (write(reader->wake[1], "", 1) < 0 && errno == EINTR)
+            continue;
+        pthread_join(reader->thread, NULL);
+    }
+    release(reader);
+}
+#endif
