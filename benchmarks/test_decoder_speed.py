@@ -1,0 +1,84 @@
+"""Stimulator frames. The peers get whole frames, and neither check samples nor resynchronise."""
+
+import struct
+
+import numpy as np
+import pytest
+
+from bioafe.devices.stimulator.protocol import Decoder
+
+FRAME = np.dtype([("header", "u1"), ("samples", "<i2", (200, 2))])
+WORDS = np.dtype([("header", "u1"), ("samples", "<i4", 200)])
+TEN = np.float32(10)
+
+
+def with_bioafe(data):
+    decoder = Decoder()
+    # From here on, each feed releases the frame held by the last, and holds its own last frame.
+    decoder.feed(data)
+
+    def run():
+        [block] = decoder.feed(data)
+        return block["voltage_mv"], block["current_ua"]
+
+    return run
+
+
+def with_structured_view(data):
+    def run():
+        samples = np.frombuffer(data, FRAME)["samples"]
+        voltage = samples[:, :, 0].astype(np.float32)
+        voltage *= TEN
+        return voltage, samples[:, :, 1].astype(np.float32)
+
+    return run
+
+
+def with_shifts(data):
+    """Packed 32-bit words, which NumPy's vector loops can take."""
+
+    def run():
+        words = np.frombuffer(data, WORDS)["samples"].copy()
+        voltage = words.astype(np.int16).astype(np.float32)
+        voltage *= TEN
+        words >>= 16
+        return voltage, words.astype(np.float32)
+
+    return run
+
+
+def with_struct(data):
+    layout = struct.Struct("<x400h")
+
+    def run():
+        voltage, current = [], []
+        for values in layout.iter_unpack(data):
+            voltage += [10 * v for v in values[::2]]
+            current += values[1::2]
+        return voltage, current
+
+    return run
+
+
+DECODERS = {
+    "bioafe": with_bioafe,
+    "NumPy structured view": with_structured_view,
+    "NumPy words and shifts": with_shifts,
+    "struct": with_struct,
+}
+
+
+@pytest.mark.parametrize("name", [*DECODERS, "(memcpy)"])
+@pytest.mark.parametrize(("frames", "target"), [(5, 2), (80, 3)])
+def test_feed(race, frames, target, name):
+    samples = np.random.default_rng(1).integers(-9900, 9901, (frames, 200, 2)).astype("<i2")
+    data = b"".join(b"\xbb" + frame.tobytes() for frame in samples)
+    run = DECODERS[name](data) if name in DECODERS else lambda: bytearray(data)
+    work = f"Decoding {len(data) // 1000} kB"
+    result = race(work, name, run, amount=len(data), unit="B", target=target)
+    if name not in DECODERS:
+        assert result == data
+        return
+    expected = np.roll(samples, 1, axis=0) if name == "bioafe" else samples
+    np.testing.assert_array_equal(np.ravel(result[0]), expected[..., 0].ravel() * 10.0)
+    np.testing.assert_array_equal(np.ravel(result[1]), expected[..., 1].ravel())

@@ -1,0 +1,65 @@
+"""Host software for bioelectric instruments: a C core under a thin Python API."""
+
+import importlib as _importlib
+import typing as _typing
+
+if _typing.TYPE_CHECKING:
+    from bioafe import adc, devices
+    from bioafe.block import Block, Gap, Stats
+    from bioafe.circuit import Circuit
+    from bioafe.devices import emulate
+    from bioafe.devices.stimulator import Stimulator
+    from bioafe.dsp import DftPlan, DftStream, dft, simd, spectrum
+    from bioafe.errors import DeviceError, Error, FormatError, SafetyError
+    from bioafe.transport import list_ports
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Block",
+    "Circuit",
+    "DeviceError",
+    "DftPlan",
+    "DftStream",
+    "Error",
+    "FormatError",
+    "Gap",
+    "SafetyError",
+    "Stats",
+    "Stimulator",
+    "adc",
+    "devices",
+    "dft",
+    "emulate",
+    "list_ports",
+    "simd",
+    "spectrum",
+]
+
+# Names load on first use, so that a program which only wants the DFT pays for no driver.
+_MODULES = {
+    "adc": (),
+    "block": ("Block", "Gap", "Stats"),
+    "circuit": ("Circuit",),
+    "devices": ("emulate",),
+    "devices.stimulator": ("Stimulator",),
+    "dsp": ("DftPlan", "DftStream", "dft", "simd", "spectrum"),
+    "errors": ("DeviceError", "Error", "FormatError", "SafetyError"),
+    "transport": ("list_ports",),
+}
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+if not _typing.TYPE_CHECKING:  # or type checkers would accept any misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name in _MODULES:
+            return _importlib.import_module(f"bioafe.{name}")
+        for module, names in _MODULES.items():
+            if name in names:
+                globals()[name] = getattr(_importlib.import_module(f"bioafe.{module}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'bioafe' has no attribute {name!r}")

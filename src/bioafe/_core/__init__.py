@@ -1,0 +1,31 @@
+"""The bridge to the C core. Private: nothing here is stable between releases."""
+
+from bioafe._core._native import (
+    MAX_POINTS,
+    MIN_POINTS,
+    Reader,
+    Ring,
+    StimulatorFrames,
+    Transform,
+    as_samples,
+    as_signal,
+    available_simd,
+    convert_codes,
+    force_simd,
+    simd,
+)
+
+__all__ = [
+    "MAX_POINTS",
+    "MIN_POINTS",
+    "Reader",
+    "Ring",
+    "StimulatorFrames",
+    "Transform",
+    "as_samples",
+    "as_signal",
+    "available_simd",
+    "convert_codes",
+    "force_simd",
+    "simd",
+]

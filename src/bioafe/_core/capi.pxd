@@ -1,0 +1,80 @@
+# Declarations of csrc/include/bioafe.h, which documents them.
+from libc.stddef cimport ptrdiff_t
+from libc.stdint cimport uint8_t, uint64_t
+
+cdef extern from "bioafe.h" nogil:
+    ctypedef enum bioafe_status:
+        BIOAFE_OK, BIOAFE_EINVAL, BIOAFE_ENOMEM, BIOAFE_ERANGE, BIOAFE_ENOTSUP, BIOAFE_ESYSTEM
+
+    ctypedef enum bioafe_simd:
+        BIOAFE_SCALAR, BIOAFE_AVX2, BIOAFE_AVX512
+    bint bioafe_simd_available(bioafe_simd simd)
+    bioafe_simd bioafe_simd_active()
+    bioafe_status bioafe_simd_force(bioafe_simd simd)
+
+    ctypedef enum bioafe_type:
+        BIOAFE_I8, BIOAFE_U8, BIOAFE_I16, BIOAFE_U16, BIOAFE_I32, BIOAFE_U32
+        BIOAFE_I64, BIOAFE_U64, BIOAFE_F32, BIOAFE_F64
+    ctypedef struct bioafe_samples:
+        const void *data
+        bioafe_type type
+        bint swapped
+        size_t rows
+        ptrdiff_t row_stride, stride
+
+    const int BIOAFE_DFT_MIN_POINTS, BIOAFE_DFT_MAX_POINTS
+    ctypedef enum bioafe_window:
+        BIOAFE_HANN, BIOAFE_RECT
+    ctypedef struct bioafe_dft
+    bioafe_status bioafe_dft_create(bioafe_dft **plan, size_t n, const double *freq_hz,
+                                    size_t n_freqs, double rate_hz, bioafe_window window)
+    bioafe_status bioafe_dft_tune_16bit(bioafe_dft *plan)
+    void bioafe_dft_run(const bioafe_dft *plan, const bioafe_samples *x, double *out)
+    void bioafe_dft_destroy(bioafe_dft *plan)
+
+    ctypedef struct bioafe_adc:
+        double zero, scale, offset, lowest, highest
+    bioafe_status bioafe_adc_convert(const bioafe_adc *adc, const bioafe_samples *codes, size_t n,
+                                     float *out, double *culprit)
+
+    ctypedef struct bioafe_stim
+    ctypedef struct bioafe_stim_event:
+        size_t position
+        uint64_t lost
+        const uint8_t *reply
+        size_t reply_size
+    ctypedef struct bioafe_stim_output:
+        float *voltage_mv
+        float *current_ua
+        size_t count
+        void (*on_event)(void *context, const bioafe_stim_event *event) noexcept
+        void *context
+    bioafe_status bioafe_stim_create(bioafe_stim **decoder, unsigned divider, unsigned shunt_ohm)
+    void bioafe_stim_set_big_endian(bioafe_stim *decoder, bint big_endian)
+    size_t bioafe_stim_capacity(const bioafe_stim *decoder, size_t size)
+    void bioafe_stim_feed(bioafe_stim *decoder, const uint8_t *bytes, size_t size,
+                          bioafe_stim_output *out)
+    void bioafe_stim_skip(bioafe_stim *decoder, uint64_t size, bioafe_stim_output *out)
+    void bioafe_stim_flush(bioafe_stim *decoder, bioafe_stim_output *out)
+    uint64_t bioafe_stim_skipped_bytes(const bioafe_stim *decoder)
+    void bioafe_stim_destroy(bioafe_stim *decoder)
+
+    ctypedef struct bioafe_ring
+    ctypedef struct bioafe_ring_chunk:
+        size_t size
+        uint64_t dropped
+        double arrived_s, pause_s
+        size_t pause_at
+        bint ended
+        int error
+    bioafe_status bioafe_ring_create(bioafe_ring **ring, size_t capacity)
+    void bioafe_ring_write(bioafe_ring *ring, const uint8_t *bytes, size_t size)
+    void bioafe_ring_end(bioafe_ring *ring, int error)
+    size_t bioafe_ring_size(bioafe_ring *ring)
+    uint64_t bioafe_ring_written(bioafe_ring *ring)
+    bioafe_ring_chunk bioafe_ring_take(bioafe_ring *ring, uint8_t *out, size_t room)
+    void bioafe_ring_destroy(bioafe_ring *ring)
+
+    ctypedef struct bioafe_reader
+    bioafe_status bioafe_reader_start(bioafe_reader **reader, int fd, bioafe_ring *ring)
+    void bioafe_reader_stop(bioafe_reader *reader)

@@ -1,0 +1,149 @@
+"""The one data type that every decoder, driver and reader delivers."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bioafe import _checks, _extras
+
+__all__ = ["Block", "Gap", "Stats"]
+
+
+@dataclass(frozen=True)
+class Gap:
+    """`lost` samples are missing, from stream index `index` on.
+
+    `cause` is "damage" (bytes lost or changed on the way), "overflow" (the program did not read in
+    time) or "stall" (the device dropped data; size and place are estimated from the clock).
+    """
+
+    index: int
+    lost: int
+    cause: str = "damage"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stats:
+    """Totals so far, of a decoder or a device."""
+
+    received_bytes: int = 0
+    samples: int = 0
+    lost_samples: int = 0
+    gaps: int = 0
+    skipped_bytes: int = 0  # received, but part of nothing that was delivered
+    overflow_bytes: int = 0  # dropped because the host's buffer was full
+
+
+class Block:
+    """Equally long arrays by channel name, with their place in the stream.
+
+    `start` is the stream index of the first sample, counting lost ones. `gaps` are the losses since
+    the block before, so one can lie before `start`. `rate_hz` is None if irregular or unknown.
+    A block owns its arrays: later reads never overwrite them.
+    """
+
+    __slots__ = ("_arrays", "gaps", "meta", "rate_hz", "start")
+
+    def __init__(
+        self,
+        arrays: Mapping[str, ArrayLike],
+        *,
+        rate_hz: float | None = None,
+        start: int = 0,
+        gaps: Iterable[Gap] = (),
+        meta: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._arrays: dict[str, NDArray[Any]] = {name: np.array(a) for name, a in arrays.items()}
+        shapes = {name: array.shape for name, array in self._arrays.items()}
+        if len({shape[:1] for shape in shapes.values()}) > 1 or () in shapes.values():
+            raise ValueError(f"channels must be equally long arrays; their shapes are {shapes}")
+        self.rate_hz = None if rate_hz is None else _checks.positive("rate_hz", rate_hz)
+        self.start = _checks.whole("start", start, 0)
+        self.gaps = tuple(gaps)
+        self.meta = dict(meta or {})
+
+    @classmethod
+    def concatenate(cls, blocks: Iterable["Block"]) -> "Block":
+        """Join consecutive blocks of one stream, keeping their gaps."""
+        parts = list(blocks)
+        if not parts:
+            raise ValueError("there are no blocks to concatenate")
+        first, expected = parts[0], parts[0]._span()[0]
+        for part in parts:
+            if (part.channels, part.rate_hz) != (first.channels, first.rate_hz):
+                raise ValueError(f"{part!r} differs in channels or rate from {first!r}")
+            begin, end = part._span()
+            if begin != expected:
+                raise ValueError(f"{part!r} does not follow on from index {expected}")
+            expected = end
+        return _adopt(
+            {name: np.concatenate([part[name] for part in parts]) for name in first},
+            first.rate_hz,
+            next((part.start for part in parts if len(part)), parts[-1].start),
+            tuple(gap for part in parts for gap in part.gaps),
+            {key: value for part in parts for key, value in part.meta.items()},
+        )
+
+    def _span(self) -> tuple[int, int]:
+        """The stream indices that this block accounts for, as delivered or lost."""
+        begin = min([self.start, *(gap.index for gap in self.gaps)])
+        return begin, begin + len(self) + sum(gap.lost for gap in self.gaps)
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """The channel names."""
+        return tuple(self._arrays)
+
+    def indices(self) -> NDArray[np.int64]:
+        """Each sample's stream index. Divide by `rate_hz` for its time."""
+        indices = np.arange(self.start, self.start + len(self), dtype=np.int64)
+        for gap in sorted(self.gaps, key=lambda gap: gap.index):
+            if gap.index >= self.start:
+                indices[np.searchsorted(indices, gap.index) :] += gap.lost
+        return indices
+
+    def to_pandas(self) -> Any:
+        """A DataFrame whose index is the stream index, so that gaps stay visible."""
+        pandas = _extras.require("pandas", extra="pandas")
+        return pandas.DataFrame(self._arrays, index=pandas.Index(self.indices(), name="sample"))
+
+    def __getitem__(self, channel: str) -> NDArray[Any]:
+        try:
+            return self._arrays[channel]
+        except KeyError:
+            raise KeyError(f"no channel {channel!r}; there are {', '.join(self)}") from None
+
+    def __contains__(self, channel: object) -> bool:
+        return channel in self._arrays
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __len__(self) -> int:
+        return len(next(iter(self._arrays.values()), ()))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Block of {len(self)} samples from {self.start}: {', '.join(self)}; "
+            f"rate_hz={self.rate_hz}, gaps={len(self.gaps)}>"
+        )
+
+
+def _adopt(
+    arrays: dict[str, NDArray[Any]],
+    rate_hz: float | None,
+    start: int,
+    gaps: tuple[Gap, ...],
+    meta: dict[str, Any],
+) -> Block:
+    """For decoders: a block that takes over fresh arrays, without the copies and checks."""
+    block = object.__new__(Block)
+    block._arrays = arrays
+    block.rate_hz = rate_hz
+    block.start = start
+    block.gaps = gaps
+    block.meta = meta
+    return block

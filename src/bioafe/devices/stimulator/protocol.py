@@ -1,0 +1,147 @@
+"""The stimulator's wire protocol: bytes to Blocks and replies, and commands to bytes. No I/O."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bioafe import _checks, _core
+from bioafe.block import Block, Gap, Stats, _adopt
+
+__all__ = ["Decoder", "Gains", "Impedance", "Refusal"]
+
+_ByteOrder: TypeAlias = Literal["little", "big"]
+
+
+@dataclass(frozen=True)
+class Impedance:
+    """Magnitudes from one measurement or a sweep, and the byte order that the reply showed."""
+
+    magnitude_ohm: tuple[int, ...]
+    is_sweep: bool
+    byte_order: _ByteOrder
+
+
+@dataclass(frozen=True)
+class Gains:
+    """The PGA gains that the firmware chose. A channel with gain 0 reads nothing."""
+
+    voltage: int
+    current: int
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """The safety key was in the wrong position for this command."""
+
+    command: Literal["start", "impedance"]
+
+
+_Event: TypeAlias = Block | Impedance | Gains | Refusal
+
+
+def _parse_reply(reply: bytes, expected: _ByteOrder | None) -> Impedance | Gains | Refusal:
+    """The C decoder has checked the reply's code and length."""
+    code, values = reply[1], reply[4:]
+    if code in (0x3D, 0x3F):
+        return Refusal("start" if code == 0x3D else "impedance")
+    if code == 0x45:
+        return Gains(voltage=reply[2], current=reply[3])
+    # The count tells the order, unless it reads the same both ways.
+    orders: list[_ByteOrder] = [expected or "little", "little", "big"]
+    order = next(order for order in orders if int.from_bytes(reply[2:4], order) == len(values))
+    ohms = tuple(int.from_bytes(values[i : i + 3], order) for i in range(0, len(values), 3))
+    return Impedance(ohms, is_sweep=code == 0x43, byte_order=order)
+
+
+class Decoder:
+    """Turns the stimulator's bytes into Blocks of `voltage_mv` and `current_ua`, and replies.
+
+    The arguments are the device's setup. Frames carry no checksum, so each is held until the next
+    has been checked; `flush` releases the last. No block has a gap inside it.
+    """
+
+    def __init__(
+        self,
+        *,
+        sample_period_us: int = 20,
+        divider: int = 60,
+        shunt_ohm: int = 100,
+        byte_order: _ByteOrder | None = None,
+    ) -> None:
+        self._rate_hz = 1e6 / _checks.whole("sample_period_us", sample_period_us, 10, 65535)
+        self._byte_order = _checks.one_of("byte_order", byte_order, ("little", "big", None))
+        self._frames = _core.StimulatorFrames(
+            _checks.whole("divider", divider, 60, 65535),
+            _checks.whole("shunt_ohm", shunt_ohm, 1, 550),
+            byte_order == "big",
+        )
+        self._index = self._lost = self._gap_count = self._overflow_bytes = 0
+        self._gaps: tuple[Gap, ...] = ()  # waiting for the next block
+        self._cause = "damage"  # of the next gap
+
+    @property
+    def stats(self) -> Stats:
+        return Stats(
+            received_bytes=self._frames.received_bytes,
+            samples=self._index - self._lost,
+            lost_samples=self._lost,
+            gaps=self._gap_count,
+            skipped_bytes=self._frames.skipped_bytes,
+            overflow_bytes=self._overflow_bytes,
+        )
+
+    def feed(self, data: bytes | bytearray | memoryview) -> list[_Event]:
+        """What these bytes complete. Joined up, the output is the same however they are split."""
+        voltage, current, events = self._frames.feed(data)
+        if events:
+            return self._interleave(voltage, current, events)
+        return [self._block(voltage, current)] if len(voltage) else []
+
+    def skip(self, lost_bytes: int) -> list[_Event]:
+        """Say that the host dropped this many bytes here. Returns what was held before them."""
+        decoded = self._interleave(*self._frames.skip(_checks.whole("lost_bytes", lost_bytes, 1)))
+        self._overflow_bytes += lost_bytes
+        self._cause = "overflow"
+        return decoded
+
+    def flush(self) -> list[_Event]:
+        """End the stream. A loss at its very end comes as an empty block with a gap."""
+        decoded = self._interleave(*self._frames.flush())
+        if self._gaps:
+            decoded.append(self._block(np.empty(0, np.float32), np.empty(0, np.float32)))
+        return decoded
+
+    def _interleave(
+        self,
+        voltage: NDArray[np.float32],
+        current: NDArray[np.float32],
+        events: list[tuple[int, int, bytes | None]],
+    ) -> list[_Event]:
+        decoded: list[_Event] = []
+        done = 0
+        for position, lost, reply in [*events, (len(voltage), 0, None)]:
+            if position > done:
+                piece = slice(done, position)
+                decoded.append(self._block(voltage[piece].copy(), current[piece].copy()))
+                done = position
+            if reply:
+                decoded.append(_parse_reply(reply, self._byte_order))
+            elif lost:
+                self._add_gap(lost, self._cause)
+                self._cause = "damage"
+        return decoded
+
+    def _add_gap(self, lost: int, cause: str) -> None:
+        self._gaps += (Gap(self._index, lost, cause),)
+        self._index += lost
+        self._lost += lost
+        self._gap_count += 1
+
+    def _block(self, voltage: NDArray[np.float32], current: NDArray[np.float32]) -> Block:
+        arrays = {"voltage_mv": voltage, "current_ua": current}
+        block = _adopt(arrays, self._rate_hz, self._index, self._gaps, {})
+        self._index += len(voltage)
+        self._gaps = ()
+        return block

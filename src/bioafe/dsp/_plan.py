@@ -1,0 +1,71 @@
+"""A DFT prepared for one length and set of frequencies."""
+
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bioafe import _checks, _core
+
+Window: TypeAlias = Literal["hann", "rect"]
+WINDOWS = ("hann", "rect")
+
+
+def checked_frequencies(freq_hz: ArrayLike, rate_hz: float) -> NDArray[np.float64]:
+    given = np.asarray(freq_hz)
+    if given.dtype.kind not in "iuf":
+        raise TypeError(f"freq_hz is {freq_hz!r}; it must be a real number or a list of them")
+    if given.ndim > 1 or given.size == 0:
+        raise ValueError(f"freq_hz has shape {given.shape}; it must be a scalar or 1-D, not empty")
+    freqs = given.astype(np.float64)
+    bad = freqs[~((freqs >= 0) & (freqs <= rate_hz / 2))]
+    if bad.size:
+        raise ValueError(
+            f"freq_hz is {bad[0]:.15g}; it must be from 0 to the Nyquist frequency, "
+            f"{rate_hz / 2:.15g} Hz"
+        )
+    freqs.flags.writeable = False
+    return freqs
+
+
+class DftPlan(_core.Transform):
+    """`dft` for rows of n samples, with its tables built once: call `plan(x, out=None)`.
+
+    A plan never changes, so threads can share it.
+    """
+
+    __slots__ = ("_freq_hz", "_rate_hz", "_window")
+
+    def __init__(
+        self, n: int, freq_hz: ArrayLike, rate_hz: float, *, window: Window = "hann"
+    ) -> None:
+        n = _checks.whole("n, the number of samples,", n, _core.MIN_POINTS, _core.MAX_POINTS)
+        rate_hz = _checks.positive("rate_hz", rate_hz)
+        freqs = checked_frequencies(freq_hz, rate_hz)
+        super().__init__(n, freqs, rate_hz, _checks.one_of("window", window, WINDOWS) == "hann")
+        self._freq_hz, self._rate_hz, self._window = freqs, rate_hz, window
+
+    @property
+    def freq_hz(self) -> Any:
+        """A float, or a read-only array."""
+        return self._freq_hz[()]
+
+    @property
+    def rate_hz(self) -> float:
+        return self._rate_hz
+
+    @property
+    def window(self) -> Window:
+        return self._window
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (self.n, self._freq_hz, self._rate_hz, self._window)
+
+    def __repr__(self) -> str:
+        return (
+            f"DftPlan({self.n}, {self._freq_hz.tolist()}, {self.rate_hz}, window={self.window!r})"
+        )
+
+
+def _rebuild(n: int, freq_hz: ArrayLike, rate_hz: float, window: Window) -> DftPlan:
+    return DftPlan(n, freq_hz, rate_hz, window=window)

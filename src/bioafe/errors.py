@@ -1,0 +1,19 @@
+"""The errors that bioafe raises. A bad argument raises ValueError or TypeError instead."""
+
+__all__ = ["DeviceError", "Error", "FormatError", "SafetyError"]
+
+
+class Error(Exception):
+    """The base of every bioafe error."""
+
+
+class DeviceError(Error):
+    """A port or instrument failed, fell silent, or was used out of order."""
+
+
+class SafetyError(Error):
+    """Current was refused or stopped, or could not be confirmed as stopped."""
+
+
+class FormatError(Error):
+    """A file could not be read as what it should be."""

@@ -1,0 +1,36 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from bioafe import _core
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(params=_core.available_simd())
+def simd(request):
+    """Runs the test once on each code path that this processor has."""
+    before = _core.simd()
+    _core.force_simd(request.param)
+    yield request.param
+    _core.force_simd(before)
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    folder = Path(os.environ.get("BIOAFE_TEST_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        stop = pytest.fail if os.environ.get("CI") else pytest.skip
+        stop(f"no real recordings in {folder}; set BIOAFE_TEST_DATA")
+    return folder
