@@ -1,4 +1,4 @@
-/* A mutex and a steady clock, which C11 does not offer on every platform. */
+/* A mutex, an atomic integer and a steady clock, which C11 does not offer on every platform. */
 #ifndef BIOAFE_PLATFORM_H
 #define BIOAFE_PLATFORM_H
 
@@ -6,6 +6,7 @@
 
 #ifdef _WIN32
 #include <windows.h>
+typedef volatile long shared_int; /* aligned loads and stores are atomic here */
 typedef SRWLOCK lock;
 static inline bool lock_init(lock *l) { return InitializeSRWLock(l), true; }
 static inline void lock_acquire(lock *l) { AcquireSRWLockExclusive(l); }
@@ -19,7 +20,9 @@ static inline double steady_seconds(void) {
 }
 #else
 #include <pthread.h>
+#include <stdatomic.h>
 #include <time.h>
+typedef atomic_int shared_int;
 typedef pthread_mutex_t lock;
 static inline bool lock_init(lock *l) { return pthread_mutex_init(l, NULL) == 0; }
 static inline void lock_acquire(lock *l) { pthread_mutex_lock(l); }

@@ -21,6 +21,10 @@ void bioafe_reader_stop(bioafe_reader *reader) { (void)reader; }
 #include <stdlib.h>
 #include <unistd.h>
 
+/* Waking is most of this thread's cost, so after emptying the port it lets bytes gather. At 400
+ * kB/s they fill half of the 4095 that a Linux terminal holds before it throttles the device. */
+enum { GATHER_MS = 5, TTY_READ_LIMIT = 4000 };
+
 struct bioafe_reader {
     int fd, wake[2];
     bioafe_ring *ring;
@@ -42,6 +46,8 @@ static void *drain(void *argument) {
             size = read(reader->fd, bytes, sizeof bytes);
         if (size > 0) {
             bioafe_ring_write(reader->ring, bytes, (size_t)size);
+            if (size < TTY_READ_LIMIT)
+                poll(&watched[1], 1, GATHER_MS);
         } else if (size == 0 || (errno != EINTR && errno != EAGAIN)) {
             bioafe_ring_end(reader->ring, size == 0 ? 0 : errno);
             return NULL;

@@ -13,6 +13,8 @@ struct bioafe_ring {
     size_t pause_at;
     bool ended;
     int error;
+    bioafe_tap tap;
+    void *tap_context;
     uint8_t bytes[];
 };
 
@@ -48,6 +50,15 @@ void bioafe_ring_write(bioafe_ring *ring, const uint8_t *bytes, size_t size) {
     memcpy(ring->bytes, bytes + unwrapped, kept - unwrapped);
     ring->size += kept;
     ring->dropped += size - kept;
+    if (ring->tap)
+        ring->tap(ring->tap_context, bytes, size);
+    lock_release(&ring->lock);
+}
+
+void bioafe_ring_set_tap(bioafe_ring *ring, bioafe_tap tap, void *context) {
+    lock_acquire(&ring->lock);
+    ring->tap = tap;
+    ring->tap_context = context;
     lock_release(&ring->lock);
 }
 

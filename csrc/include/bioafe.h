@@ -162,6 +162,10 @@ bioafe_status bioafe_ring_create(bioafe_ring **ring, size_t capacity);
  * so that the place of a loss is always known. */
 void bioafe_ring_write(bioafe_ring *ring, const uint8_t *bytes, size_t size);
 
+/* Show every byte to `tap` as it is written, overflowing ones too. NULL removes the tap. */
+typedef void (*bioafe_tap)(void *context, const uint8_t *bytes, size_t size);
+void bioafe_ring_set_tap(bioafe_ring *ring, bioafe_tap tap, void *context);
+
 void bioafe_ring_end(bioafe_ring *ring, int error);
 
 /* Bytes waiting now, and bytes ever written, dropped ones included. */
@@ -183,6 +187,52 @@ bioafe_status bioafe_reader_start(bioafe_reader **reader, int fd, bioafe_ring *r
 
 /* Wake the thread, join it and free it. */
 void bioafe_reader_stop(bioafe_reader *reader);
+
+/* ---- Stopping the stimulator without the application's help -------------------------------- */
+
+/* Why a cutoff tripped. Positive values are signal numbers. */
+enum {
+    BIOAFE_NOT_TRIPPED = 0,
+    BIOAFE_OVER_CURRENT = -1,
+    BIOAFE_CURRENT_PINNED = -2,
+    BIOAFE_OPEN_CIRCUIT = -3
+};
+
+typedef struct bioafe_cutoff bioafe_cutoff;
+
+/* A cutoff writes the stop command to fd when it trips; with fd -1 it only notes the cause.
+ * On POSIX it trips on SIGINT, SIGTERM, SIGHUP and SIGTSTP unless they are ignored, and the signal
+ * then has the effect that it would have had. */
+bioafe_status bioafe_cutoff_create(bioafe_cutoff **cutoff, int fd);
+
+/* Safe from any thread or signal handler. The first cause is kept. */
+void bioafe_cutoff_trip(bioafe_cutoff *cutoff, int cause);
+int bioafe_cutoff_cause(bioafe_cutoff *cutoff);
+
+void bioafe_cutoff_destroy(bioafe_cutoff *cutoff);
+
+/* What a sound stream stays within. It is judged in windows of whole periods. */
+typedef struct {
+    size_t window;          /* samples */
+    float max_ua;           /* a second sample beyond this is an over-current */
+    float rail_ua, rail_mv; /* the magnitudes that a clipped channel reads */
+    size_t max_pinned;      /* samples per window that may read rail_ua */
+    float min_peak_ua;      /* less than this, with the voltage at its end, is an open circuit */
+    float compliance_mv;    /* where the voltage ends, if that is before rail_mv */
+} bioafe_stim_limits;
+
+typedef struct bioafe_stim_watch bioafe_stim_watch;
+
+/* Taps the ring, and trips the cutoff when the stream breaks the limits. Both must outlive it. */
+bioafe_status bioafe_stim_watch_start(bioafe_stim_watch **watch, const bioafe_stim_limits *limits,
+                                      unsigned divider, unsigned shunt_ohm, bioafe_ring *ring,
+                                      bioafe_cutoff *cutoff);
+
+/* Safe from any thread: a count of sound frames (it wraps), and the largest current seen. */
+int bioafe_stim_watch_frames(bioafe_stim_watch *watch);
+int bioafe_stim_watch_peak_ua(bioafe_stim_watch *watch);
+
+void bioafe_stim_watch_stop(bioafe_stim_watch *watch);
 
 #ifdef __cplusplus
 }

@@ -36,6 +36,9 @@ class Stats:
     skipped_bytes: int = 0  # received, but part of nothing that was delivered
     overflow_bytes: int = 0  # dropped because the host's buffer was full
 
+    def __add__(self, other: "Stats") -> "Stats":
+        return Stats(**{name: count + getattr(other, name) for name, count in vars(self).items()})
+
 
 class Block:
     """Equally long arrays by channel name, with their place in the stream.

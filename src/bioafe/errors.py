@@ -1,6 +1,6 @@
 """The errors that bioafe raises. A bad argument raises ValueError or TypeError instead."""
 
-__all__ = ["DeviceError", "Error", "FormatError", "SafetyError"]
+__all__ = ["DeviceError", "Error", "FormatError", "SafetyError", "SafetyWarning"]
 
 
 class Error(Exception):
@@ -17,3 +17,7 @@ class SafetyError(Error):
 
 class FormatError(Error):
     """A file could not be read as what it should be."""
+
+
+class SafetyWarning(UserWarning):
+    """Stimulation can go ahead, but a limit or a safeguard is in doubt."""

@@ -78,3 +78,23 @@ cdef extern from "bioafe.h" nogil:
     ctypedef struct bioafe_reader
     bioafe_status bioafe_reader_start(bioafe_reader **reader, int fd, bioafe_ring *ring)
     void bioafe_reader_stop(bioafe_reader *reader)
+
+    const int BIOAFE_OVER_CURRENT, BIOAFE_CURRENT_PINNED, BIOAFE_OPEN_CIRCUIT
+    ctypedef struct bioafe_cutoff
+    bioafe_status bioafe_cutoff_create(bioafe_cutoff **cutoff, int fd)
+    int bioafe_cutoff_cause(bioafe_cutoff *cutoff)
+    void bioafe_cutoff_destroy(bioafe_cutoff *cutoff)
+
+    ctypedef struct bioafe_stim_limits:
+        size_t window
+        float max_ua, rail_ua, rail_mv
+        size_t max_pinned
+        float min_peak_ua, compliance_mv
+    ctypedef struct bioafe_stim_watch
+    bioafe_status bioafe_stim_watch_start(bioafe_stim_watch **watch,
+                                          const bioafe_stim_limits *limits, unsigned divider,
+                                          unsigned shunt_ohm, bioafe_ring *ring,
+                                          bioafe_cutoff *cutoff)
+    int bioafe_stim_watch_frames(bioafe_stim_watch *watch)
+    int bioafe_stim_watch_peak_ua(bioafe_stim_watch *watch)
+    void bioafe_stim_watch_stop(bioafe_stim_watch *watch)

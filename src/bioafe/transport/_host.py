@@ -1,0 +1,141 @@
+"""The emulator's process: runs a device model in real time behind a wire.
+
+Requests come as JSON lines on standard input, whose end also ends the process.
+"""
+
+import json
+import os
+import pkgutil
+import select
+import socket
+import sys
+import threading
+import time
+from typing import Any, Protocol
+
+from bioafe.transport._wires import PtyWire, SocketWire
+
+
+class Model(Protocol):
+    """An instrument's behaviour, with no I/O. It is made from its settings, as keywords."""
+
+    def configure(self, **settings: Any) -> None: ...
+
+    def receive(self, data: bytes, now: float) -> list[bytes]:
+        """Take bytes from the host, and return the replies."""
+
+    def produce(self, now: float) -> list[bytes]:
+        """The packets of data that have come due."""
+
+    def next_due(self) -> float | None: ...
+
+    def record(self) -> dict[str, Any]: ...
+
+
+class Host:
+    """Its public methods are the requests."""
+
+    def __init__(self) -> None:
+        self._model: Model
+        self._wire: PtyWire | SocketWire | None = None
+        self._received, self._unsent = bytearray(), bytearray()
+        self._sent_bytes = self._dropped_packets = 0
+        self._stalled_until = 0.0
+        self._lose_count = self._lose_offset = 0
+
+    def start(self, model: str, link: str, settings: dict[str, Any]) -> str:
+        self._model = pkgutil.resolve_name(model)(**settings)
+        self._wire = PtyWire() if link == "pty" else SocketWire()
+        return self._wire.port
+
+    def configure(self, settings: dict[str, Any]) -> None:
+        self._model.configure(**settings)
+
+    def lose_bytes(self, count: int, offset: int) -> None:
+        self._lose_count, self._lose_offset = count, offset
+
+    def stall(self, seconds: float) -> None:
+        self._stalled_until = time.monotonic() + seconds
+
+    def unplug(self) -> None:
+        if self._wire:
+            self._wire.close()
+        self._wire = None
+
+    def record(self) -> dict[str, Any]:
+        return self._model.record() | {
+            "received": self._received.hex(),
+            "sent_bytes": self._sent_bytes,
+            "dropped_packets": self._dropped_packets,
+        }
+
+    def _wait(self, requests: socket.socket) -> bool:
+        """Returns whether a request has come."""
+        wires = [self._wire] if self._wire else []
+        due = self._model.next_due() if wires else None
+        timeout = None if due is None else max(due - time.monotonic(), 0)
+        watched: list[Any] = [requests, *wires]
+        return requests in select.select(watched, wires if self._unsent else [], [], timeout)[0]
+
+    def _step(self) -> None:
+        if self._wire is None:
+            return
+        commands, now = self._wire.read(), time.monotonic()
+        # The firmware has one spare buffer. But a backlog that is still moving is our own
+        # lateness, not the host's, and must cost it nothing.
+        is_stuck = bool(self._unsent) and not self._send(self._wire)
+        for packet in self._model.produce(now):
+            if is_stuck or now < self._stalled_until:
+                self._dropped_packets += 1
+            else:
+                self._queue(packet)
+        self._received += commands
+        for reply in self._model.receive(commands, now):
+            if now >= self._stalled_until:
+                self._queue(reply)
+        if self._unsent:
+            self._send(self._wire)
+
+    def _queue(self, packet: bytes) -> None:
+        start = min(self._lose_offset, len(packet))
+        count = min(self._lose_count, len(packet) - start)
+        self._unsent += packet[:start] + packet[start + count :]
+        self._lose_offset -= start
+        self._lose_count -= count
+
+    def _send(self, wire: PtyWire | SocketWire) -> int:
+        count = wire.write(self._unsent)
+        del self._unsent[:count]
+        self._sent_bytes += count
+        return count
+
+
+def _forward_requests(to: socket.socket) -> None:
+    """Windows cannot select on a pipe, so a thread moves its bytes to a socket."""
+    with to:
+        while data := os.read(sys.stdin.fileno(), 65536):
+            to.sendall(data)
+
+
+def main() -> None:
+    host = Host()
+    requests, feeder = socket.socketpair()
+    threading.Thread(target=_forward_requests, args=(feeder,), daemon=True).start()
+    with requests, requests.makefile() as lines:
+        while True:
+            has_request = host._wait(requests)
+            host._step()
+            if not has_request:
+                continue
+            if not (line := lines.readline()):
+                return
+            name, *arguments = json.loads(line)
+            try:
+                answer = [None, getattr(host, name)(*arguments)]
+            except (ValueError, TypeError, OSError) as error:
+                answer = [type(error).__name__, str(error)]
+            print(json.dumps(answer), flush=True)
+
+
+if __name__ == "__main__":
+    main()

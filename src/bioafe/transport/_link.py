@@ -1,0 +1,124 @@
+"""An open port whose input is drained into a ring in the background."""
+
+import errno
+import os
+import select
+import threading
+import time
+from typing import NamedTuple
+
+from bioafe import _core
+from bioafe.errors import DeviceError
+from bioafe.transport._ports import WRITE_TIMEOUT_S, open_port
+
+DEFAULT_BUFFER_BYTES = 8 << 20  # 20 s at 400 kB/s
+
+
+class Chunk(NamedTuple):
+    """What has arrived since the last read."""
+
+    data: bytes
+    dropped: int = 0  # bytes that overflowed the ring, directly after the data
+    arrived_s: float = 0  # when the last byte came, on the ring's clock; 0 if unknown
+    pause_s: float = 0  # the longest wait for bytes, which came before data[pause_at]
+    pause_at: int = 0
+
+
+class Link:
+    """Reads never wait: callers sleep between them, which Ctrl-C interrupts at once."""
+
+    def __init__(self, name: str, *, baud: int, buffer_bytes: int = DEFAULT_BUFFER_BYTES) -> None:
+        self.name = name
+        self.ring = _core.Ring(buffer_bytes)
+        self._port = open_port(name, baud)
+        self._writing = threading.RLock()
+        self._is_closed = False
+        try:
+            self.fd = self._find_descriptor()
+            self._reader: _core.Reader | _PortableReader
+            if self.fd is None:
+                self._reader = _PortableReader(self)
+            else:
+                self._reader = _core.Reader(self._port, self.ring)
+        except BaseException:
+            self._port.close()
+            raise
+
+    def _find_descriptor(self) -> int | None:
+        try:
+            return self._port.fileno() if os.name == "posix" else None
+        except OSError:
+            return None
+
+    def read(self) -> Chunk:
+        """Raises DeviceError once the port has gone and all that it sent has been read."""
+        data, dropped, arrived_s, pause_s, pause_at, error = self.ring.take()
+        if error is not None and not data and not dropped:
+            raise self._disconnected(os.strerror(error) if error else "the other end hung up")
+        return Chunk(data, dropped, arrived_s, pause_s, pause_at)
+
+    def write(self, data: bytes) -> None:
+        with self._writing:
+            if self._is_closed:
+                raise DeviceError(f"{self.name} is closed")
+            try:
+                if self.fd is None:
+                    self._port.write(data)
+                else:
+                    _write_all(self.fd, data)
+            except OSError as error:
+                raise self._disconnected(error.strerror or str(error)) from error
+
+    def _disconnected(self, cause: str) -> DeviceError:
+        return DeviceError(f"lost the connection to {self.name} ({cause}); check the cable")
+
+    def close(self) -> None:
+        with self._writing:
+            if not self._is_closed:
+                self._is_closed = True
+                self._reader.stop()  # first: closing a port under its reader is unsafe
+                connection = getattr(self._port, "_socket", None)
+                self._port.close()
+                if connection:  # pyserial leaves it open if the other end hung up first
+                    connection.close()
+
+
+def _write_all(fd: int, data: bytes) -> None:
+    """pyserial's own write uses select, which fails on descriptors above 1023."""
+    deadline = time.monotonic() + WRITE_TIMEOUT_S
+    while data:
+        try:
+            data = data[os.write(fd, data) :]
+        except BlockingIOError:
+            poller = select.poll()
+            poller.register(fd, select.POLLOUT)
+            if time.monotonic() > deadline or not poller.poll(WRITE_TIMEOUT_S * 1000):
+                raise TimeoutError("it accepts no data") from None
+
+
+class _PortableReader:
+    """Feeds the ring where there is no descriptor. Unlike the native reader it needs the GIL."""
+
+    def __init__(self, link: Link) -> None:
+        self._port, self._ring = link._port, link.ring
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._drain, name="bioafe reader", daemon=True)
+        self._thread.start()
+
+    def _drain(self) -> None:
+        waits = self._port.timeout != 0
+        try:
+            while not self._stopping.is_set():
+                # Asking only for what is there: a read that fails loses what it had gathered.
+                data = self._port.read((self._port.in_waiting or 1) if waits else 65536)
+                if data:
+                    self._ring.write(data)
+                elif not waits:
+                    self._stopping.wait(0.002)
+        except Exception as error:  # whatever it was, the consumer has to hear of it
+            self._ring.end(getattr(error, "errno", None) or errno.EIO)
+
+    def stop(self) -> None:
+        self._stopping.set()
+        if self._thread is not threading.current_thread():  # the garbage collector runs there too
+            self._thread.join()
