@@ -3,7 +3,9 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from stimulating import prepared
 
+import bioafe
 from bioafe import _core
 
 settings.register_profile(
@@ -34,3 +36,16 @@ def recordings():
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
         stop(f"no real recordings in {folder}; set BIOAFE_TEST_DATA")
     return folder
+
+
+@pytest.fixture
+def emulator():
+    with bioafe.emulate("stimulator") as running:
+        yield running
+
+
+@pytest.fixture
+def device(emulator):
+    """A stimulator that is ready to stream at 400 kB/s."""
+    with bioafe.Stimulator.open(emulator.port) as opened:
+        yield prepared(opened)

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bioafe import Block, Gap
-from bioafe.devices.stimulator.protocol import Decoder, Gains, Impedance, Refusal
+from bioafe.devices.stimulator import Decoder, Gains, Impedance, Refusal
 
 FRAMES = 8
 

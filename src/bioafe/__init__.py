@@ -4,13 +4,13 @@ import importlib as _importlib
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
-    from bioafe import adc, devices
+    from bioafe import adc, analysis, devices
     from bioafe.block import Block, Gap, Stats
     from bioafe.circuit import Circuit
     from bioafe.devices import emulate
     from bioafe.devices.stimulator import Stimulator
     from bioafe.dsp import DftPlan, DftStream, dft, simd, spectrum
-    from bioafe.errors import DeviceError, Error, FormatError, SafetyError
+    from bioafe.errors import DeviceError, Error, FormatError, SafetyError, SafetyWarning
     from bioafe.transport import list_ports
 
 __version__ = "0.1.0"
@@ -25,9 +25,11 @@ __all__ = [
     "FormatError",
     "Gap",
     "SafetyError",
+    "SafetyWarning",
     "Stats",
     "Stimulator",
     "adc",
+    "analysis",
     "devices",
     "dft",
     "emulate",
@@ -39,12 +41,13 @@ __all__ = [
 # Names load on first use, so that a program which only wants the DFT pays for no driver.
 _MODULES = {
     "adc": (),
+    "analysis": (),
     "block": ("Block", "Gap", "Stats"),
     "circuit": ("Circuit",),
     "devices": ("emulate",),
     "devices.stimulator": ("Stimulator",),
     "dsp": ("DftPlan", "DftStream", "dft", "simd", "spectrum"),
-    "errors": ("DeviceError", "Error", "FormatError", "SafetyError"),
+    "errors": ("DeviceError", "Error", "FormatError", "SafetyError", "SafetyWarning"),
     "transport": ("list_ports",),
 }
 

@@ -1,4 +1,4 @@
-"""The stimulator's wire protocol: bytes to Blocks and replies, and commands to bytes. No I/O."""
+"""The stimulator's wire protocol: bytes to Blocks and replies. No I/O."""
 
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from bioafe import _checks, _core
 from bioafe.block import Block, Gap, Stats, _adopt
+from bioafe.devices.stimulator._commands import ByteOrder
+from bioafe.devices.stimulator._hardware import Setup
 
 __all__ = ["Decoder", "Gains", "Impedance", "Refusal"]
-
-_ByteOrder: TypeAlias = Literal["little", "big"]
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Impedance:
 
     magnitude_ohm: tuple[int, ...]
     is_sweep: bool
-    byte_order: _ByteOrder
+    byte_order: ByteOrder
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Refusal:
 _Event: TypeAlias = Block | Impedance | Gains | Refusal
 
 
-def _parse_reply(reply: bytes, expected: _ByteOrder | None) -> Impedance | Gains | Refusal:
+def _parse_reply(reply: bytes, expected: ByteOrder | None) -> Impedance | Gains | Refusal:
     """The C decoder has checked the reply's code and length."""
     code, values = reply[1], reply[4:]
     if code in (0x3D, 0x3F):
@@ -49,7 +49,7 @@ def _parse_reply(reply: bytes, expected: _ByteOrder | None) -> Impedance | Gains
     if code == 0x45:
         return Gains(voltage=reply[2], current=reply[3])
     # The count tells the order, unless it reads the same both ways.
-    orders: list[_ByteOrder] = [expected or "little", "little", "big"]
+    orders: list[ByteOrder] = [expected or "little", "little", "big"]
     order = next(order for order in orders if int.from_bytes(reply[2:4], order) == len(values))
     ohms = tuple(int.from_bytes(values[i : i + 3], order) for i in range(0, len(values), 3))
     return Impedance(ohms, is_sweep=code == 0x43, byte_order=order)
@@ -68,15 +68,14 @@ class Decoder:
         sample_period_us: int = 20,
         divider: int = 60,
         shunt_ohm: int = 100,
-        byte_order: _ByteOrder | None = None,
+        byte_order: ByteOrder | None = None,
     ) -> None:
-        self._rate_hz = 1e6 / _checks.whole("sample_period_us", sample_period_us, 10, 65535)
-        self._byte_order = _checks.one_of("byte_order", byte_order, ("little", "big", None))
-        self._frames = _core.StimulatorFrames(
-            _checks.whole("divider", divider, 60, 65535),
-            _checks.whole("shunt_ohm", shunt_ohm, 1, 550),
-            byte_order == "big",
+        setup = Setup.checked(
+            sample_period_us=sample_period_us, divider=divider, shunt_ohm=shunt_ohm
         )
+        self._rate_hz = setup.rate_hz
+        self._byte_order = _checks.one_of("byte_order", byte_order, ("little", "big", None))
+        self._frames = _core.StimulatorFrames(setup.divider, setup.shunt_ohm, byte_order == "big")
         self._index = self._lost = self._gap_count = self._overflow_bytes = 0
         self._gaps: tuple[Gap, ...] = ()  # waiting for the next block
         self._cause = "damage"  # of the next gap

@@ -1,0 +1,86 @@
+"""The stimulator's open port: requests and replies, and a stop at either end of its life."""
+
+import contextlib
+import os
+import time
+from typing import TypeVar
+
+from bioafe.devices import emulate
+from bioafe.devices.stimulator import _commands
+from bioafe.devices.stimulator._hardware import Setup
+from bioafe.devices.stimulator._run import Run, SafetyKeyError
+from bioafe.devices.stimulator._supervisor import confirm_stop
+from bioafe.devices.stimulator.protocol import Decoder, Gains, Impedance, Refusal
+from bioafe.errors import DeviceError
+from bioafe.transport._link import Link
+
+Reply = TypeVar("Reply", Gains, Impedance)
+
+# The firmware looks for one command in each USB transfer, and a repeated reply comes this soon.
+_PAUSE_S = 0.02
+
+
+class Connection:
+    def __init__(self, port: str, buffer_bytes: int) -> None:
+        self.run: Run | None = None
+        self._owner = os.getpid()
+        with contextlib.ExitStack() as resources:
+            if port == "emulator":
+                port = resources.enter_context(emulate("stimulator")).port
+            # USB CDC ignores the baud rate.
+            self.link = Link(port, baud=115_200, buffer_bytes=buffer_bytes)
+            resources.callback(self.link.close)
+            self._halt()  # a former run may still be going
+            self._resources = resources.pop_all()
+
+    def _halt(self) -> None:
+        self.link.write(_commands.STOP)
+        confirm_stop(self.link, Setup().frame_s)
+        self.link.read()
+
+    def clear(self) -> None:
+        """Discard input that nobody asked for. If it is more than a reply, current may be on."""
+        if len(self.link.read().data) > 4:
+            self._halt()
+
+    def send(self, command: bytes) -> None:
+        self.clear()
+        self.link.write(command)
+        time.sleep(_PAUSE_S)
+
+    def request(
+        self,
+        command: bytes,
+        kind: type[Reply],
+        byte_order: _commands.ByteOrder | None,
+        timeout_s: float,
+    ) -> Reply:
+        self.send(command)
+        decoder, deadline = Decoder(byte_order=byte_order), time.monotonic() + timeout_s
+        while True:
+            is_overdue = time.monotonic() > deadline
+            events = decoder.feed(self.link.read().data) + (decoder.flush() if is_overdue else [])
+            if Refusal("impedance") in events:
+                raise SafetyKeyError("impedance")
+            if replies := [event for event in events if isinstance(event, kind)]:
+                return replies[-1]
+            if is_overdue:
+                received = decoder.stats.received_bytes
+                raise DeviceError(
+                    f"{self.link.name} sent {f'{received} bytes but' if received else 'nothing:'} "
+                    f"no {kind.__name__.lower()} reply within {timeout_s:g} s; check that this "
+                    "port is the stimulator and that it is switched on"
+                )
+            time.sleep(0.002)
+
+    def close(self) -> None:
+        if os.getpid() != self._owner:  # a forked child is exiting; the run is its parent's
+            return
+        with self._resources:
+            if self.run:
+                self.run.finish()
+            with contextlib.suppress(DeviceError):  # had current been on, the run would say so
+                self.link.write(_commands.STOP)
+                time.sleep(_PAUSE_S)
+            if self.run:
+                self.run.raise_error()

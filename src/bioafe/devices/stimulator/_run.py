@@ -1,0 +1,109 @@
+"""The data of one spell of stimulation, from the ring to Blocks."""
+
+import threading
+from collections import deque
+from typing import Any
+
+from bioafe.block import Block, Stats
+from bioafe.devices.stimulator._hardware import FRAME_BYTES, FRAME_SAMPLES, Setup
+from bioafe.devices.stimulator._supervisor import SWITCH_OFF, Supervisor
+from bioafe.devices.stimulator.protocol import Decoder, Refusal, _Event
+from bioafe.errors import DeviceError, Error, SafetyError
+from bioafe.transport._link import Chunk, Link
+from bioafe.transport._stalls import StallDetector
+
+
+class SafetyKeyError(SafetyError):
+    """The safety key is in the wrong position. `turn_to` is "impedance" or "stimulate"."""
+
+    def __init__(self, turn_to: str) -> None:
+        super().__init__(turn_to)
+        self.turn_to = turn_to
+
+    def __str__(self) -> str:
+        action = "start" if self.turn_to == "stimulate" else "measure impedance"
+        return f'the device refused to {action}: turn the safety key to "{self.turn_to}"'
+
+
+class Run:
+    """Blocks wait in `blocks`. Any thread may `finish` the run, and none of them is lost by it."""
+
+    def __init__(self, link: Link, setup: Setup, supervisor: Supervisor, meta: dict[str, Any]):
+        self.supervisor = supervisor
+        self.blocks: deque[Block] = deque()
+        self.is_finished = self._is_advancing = False
+        self._link, self._meta = link, meta
+        self._decoder = Decoder(
+            sample_period_us=setup.sample_period_us,
+            divider=setup.divider,
+            shunt_ohm=setup.shunt_ohm,
+        )
+        self._stalls = StallDetector(FRAME_BYTES, setup.frame_s)
+        self._lock = threading.RLock()
+        self._error: Error | None = None
+
+    @property
+    def stats(self) -> Stats:
+        return self._decoder.stats
+
+    def poll(self) -> None:
+        self._advance(is_last=False)
+        if self._error or self.supervisor.is_done:
+            self.finish()
+
+    def finish(self) -> None:
+        self.supervisor.stop()
+        if self.supervisor.is_done:
+            self._advance(is_last=True)
+
+    def _advance(self, *, is_last: bool) -> None:
+        with self._lock:
+            # A signal handler that stops the device can land in the middle of this.
+            if self.is_finished or self._is_advancing:
+                return
+            try:
+                self._is_advancing = True
+                self._read()
+                if is_last:
+                    self._conclude()
+            finally:
+                self._is_advancing = False
+
+    def _conclude(self) -> None:
+        self._decode(self._stalls.flush())
+        self._keep(self._decoder.flush())
+        if self._error:
+            self.supervisor.reason = "fault"
+        if self.supervisor.error and not isinstance(self._error, SafetyKeyError):
+            self._error = self.supervisor.error
+        self.is_finished = True
+
+    def raise_error(self) -> None:
+        """Raises what went wrong, to the first who asks."""
+        error, self._error = self._error, None
+        if error:
+            raise error
+
+    def _read(self) -> None:
+        try:
+            self._decode(self._stalls.push(self._link.read()))
+        except DeviceError as error:
+            if self.supervisor.reason is None:  # not if it went after the stop
+                self._error = DeviceError(f"{error}; {SWITCH_OFF}")
+
+    def _decode(self, items: list[Chunk | int]) -> None:
+        for item in items:
+            if isinstance(item, int):
+                self._decoder._add_gap(item * FRAME_SAMPLES, "stall")
+                continue
+            self._keep(self._decoder.feed(item.data))
+            if item.dropped:
+                self._keep(self._decoder.skip(item.dropped))
+
+    def _keep(self, events: list[_Event]) -> None:
+        for event in events:
+            if isinstance(event, Block):
+                event.meta.update(self._meta)
+                self.blocks.append(event)
+            elif event == Refusal("start"):
+                self._error = SafetyKeyError("stimulate")

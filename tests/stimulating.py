@@ -1,0 +1,37 @@
+"""Helpers for tests that run the stimulator's emulator."""
+
+import ctypes
+import time
+
+from bioafe.devices.stimulator import Waveform
+
+PULSE = Waveform.qt(peak_ua=700, freq_hz=50)
+
+
+def prepared(device, waveform=PULSE):
+    device.setup(sample_period_us=10, impedance_factor=20)
+    device.measure_impedance()
+    device.save_impedance()
+    device.load(waveform)
+    return device
+
+
+def hold_the_gil(seconds):
+    ctypes.PyDLL(None).usleep(int(seconds * 1e6))
+
+
+def wait_for(condition, timeout_s=20):
+    deadline = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it did not happen"
+        time.sleep(0.005)
+    return result
+
+
+def last_run(emulator):
+    """(start, end) of the latest current, by the emulator's record; end is None while it flows."""
+    return wait_for(lambda: emulator.record()["runs"])[-1]
+
+
+def ended_at(emulator):
+    return wait_for(lambda: last_run(emulator)[1], timeout_s=5)
