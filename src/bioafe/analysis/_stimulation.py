@@ -1,0 +1,41 @@
+"""What the analyses of a stimulation stream have in common."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bioafe.block import Block
+
+
+class Stimulus(Protocol):
+    """One period of commanded current, such as the stimulator's Waveform."""
+
+    @property
+    def amplitude_ua(self) -> NDArray[np.int64]: ...
+
+    @property
+    def hold_us(self) -> NDArray[np.int64]: ...
+
+
+def rate_of(block: Block) -> float:
+    if block.rate_hz is None or "voltage_mv" not in block or "current_ua" not in block:
+        raise ValueError(f"{block!r} needs a rate_hz and the channels voltage_mv and current_ua")
+    return block.rate_hz
+
+
+def unbroken_runs(block: Block) -> Iterator[tuple[int, NDArray[Any]]]:
+    """Each stretch without a gap: its stream index, and rows of voltage and current."""
+    indices, samples = block.indices(), np.stack([block["voltage_mv"], block["current_ua"]])
+    breaks = np.flatnonzero(np.diff(indices) != 1) + 1
+    for first, end in pairwise([0, *breaks, len(block)] if len(block) else []):
+        yield int(indices[first]), samples[:, first:end]
+
+
+def clipping(samples: NDArray[Any], meta: dict[str, Any]) -> NDArray[np.bool_]:
+    """For each sample of each row, whether it is at the end of the range that `meta` gives."""
+    # Less a unit of the wire, to which the ends are rounded.
+    limits = [meta.get("voltage_range_mv", np.inf) - 10, meta.get("current_range_ua", np.inf) - 1]
+    return np.asarray(abs(samples) >= np.array(limits)[:, None])
