@@ -1,0 +1,5 @@
+import sys
+
+from bioafe.cli import main
+
+sys.exit(main())

@@ -1,0 +1,79 @@
+"""Arguments and output that several commands share."""
+
+import argparse
+import cmath
+import json
+import math
+import statistics
+import sys
+import time
+from collections import deque
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+from tqdm import tqdm
+
+from bioafe._units import parse_quantity
+from bioafe.block import Block, Stats
+
+
+def hertz(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        pass
+    try:
+        value, unit = parse_quantity(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    if unit not in (None, "Hz"):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a frequency")
+    return value
+
+
+def polar(z_ohm: complex) -> str:
+    return f"{abs(z_ohm):.0f} Ω at {math.degrees(cmath.phase(z_ohm)):.1f}°"
+
+
+def aligned(rows: Iterable[Iterable[object]]) -> str:
+    """Columns, padded to line up."""
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def report(args: argparse.Namespace, result: Any, text: str) -> None:
+    print(json.dumps(_without_nan(result)) if args.json else text)
+
+
+def _without_nan(value: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(value, Mapping):
+        return {key: _without_nan(item) for key, item in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class StatusLine:
+    """A line on stderr that follows a stream."""
+
+    def __init__(self) -> None:
+        interval_s = 0.2 if sys.stderr.isatty() else 1
+        self._bar = tqdm(bar_format="{desc}", mininterval=interval_s, miniters=0, delay=0.2)
+        self._arrivals: deque[tuple[float, int]] = deque(maxlen=41)
+
+    def show(self, block: Block, stats: Stats, details: str) -> None:
+        self._arrivals.append((time.monotonic(), stats.received_bytes))
+        # A median over half-second spans, since a stream's first and last blocks come off the beat.
+        older, newer = list(self._arrivals), list(self._arrivals)[len(self._arrivals) // 2 :]
+        rates = [(b - a) / (t - s) for (s, a), (t, b) in zip(older, newer, strict=False) if t > s]
+        time_s = (block.start + len(block)) / (block.rate_hz or math.nan)
+        rate = statistics.median(rates or [0]) / 1000
+        text = f"{time_s:.1f} s  {rate:.0f} kB/s  {details}  lost {stats.lost_samples}"
+        self._bar.set_description_str(text, refresh=False)
+        self._bar.update()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._bar.close()
