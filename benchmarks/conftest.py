@@ -28,6 +28,10 @@ RACES: dict[str, Race] = defaultdict(Race)
 NOTES: list[str] = []
 
 
+def pytest_addoption(parser):
+    parser.addoption("--live-seconds", type=float, default=15, help="length of the live stream")
+
+
 def pytest_generate_tests(metafunc):
     if "race" in metafunc.fixturenames:
         metafunc.parametrize("lap", range(LAPS))

@@ -5,7 +5,7 @@ import struct
 import numpy as np
 import pytest
 
-from bioafe.devices.stimulator.protocol import Decoder
+from bioafe.devices.stimulator import Decoder
 
 FRAME = np.dtype([("header", "u1"), ("samples", "<i2", (200, 2))])
 WORDS = np.dtype([("header", "u1"), ("samples", "<i4", 200)])

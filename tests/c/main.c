@@ -1,0 +1,16 @@
+#include "check.h"
+
+int main(void) {
+    const char *names[] = {"scalar", "avx2", "avx512"};
+    for (bioafe_simd simd = BIOAFE_SCALAR; simd <= BIOAFE_AVX512; simd++) {
+        if (bioafe_simd_force(simd) != BIOAFE_OK) {
+            printf("C tests, %s: not on this processor\n", names[simd]);
+            continue;
+        }
+        test_kernels();
+        test_decoder();
+        test_reader();
+        printf("C tests, %s: ok\n", names[simd]);
+    }
+    return 0;
+}

@@ -1,0 +1,95 @@
+/* The reader thread, ring, watch and cutoff together, on a local socket pair. */
+#define _POSIX_C_SOURCE 200809L
+#include "check.h"
+#include <pthread.h>
+#include <signal.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+enum { TOTAL = 251 * 8000 };
+
+static void *write_pattern(void *fd) {
+    uint8_t bytes[251 * 8];
+    for (size_t i = 0; i < sizeof bytes; i++)
+        bytes[i] = (uint8_t)(i % 251);
+    for (size_t sent = 0; sent < TOTAL; sent += sizeof bytes)
+        CHECK(write(*(int *)fd, bytes, sizeof bytes) == sizeof bytes);
+    close(*(int *)fd);
+    return NULL;
+}
+
+/* With a ring this small, bytes overflow. Each must be delivered in its place or counted. */
+static void check_accounting(void) {
+    int ends[2];
+    bioafe_ring *ring;
+    bioafe_reader *reader;
+    pthread_t writer;
+    CHECK(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0);
+    CHECK(bioafe_ring_create(&ring, 9973) == BIOAFE_OK);
+    CHECK(bioafe_reader_start(&reader, ends[0], ring) == BIOAFE_OK);
+    CHECK(pthread_create(&writer, NULL, write_pattern, &ends[1]) == 0);
+    uint64_t position = 0, dropped = 0;
+    bioafe_ring_chunk chunk;
+    do {
+        uint8_t bytes[3000];
+        chunk = bioafe_ring_take(ring, bytes, random_below(sizeof bytes));
+        for (size_t i = 0; i < chunk.size; i++)
+            CHECK(bytes[i] == position++ % 251);
+        CHECK(chunk.pause_at <= chunk.size);
+        position += chunk.dropped;
+        dropped += chunk.dropped;
+    } while (!chunk.ended);
+    CHECK(position == TOTAL && dropped > 0 && chunk.error == 0);
+    pthread_join(writer, NULL);
+    bioafe_reader_stop(reader);
+    bioafe_ring_destroy(ring);
+    close(ends[0]);
+}
+
+static volatile sig_atomic_t handled;
+static void count_signal(int number) { handled += number == SIGTERM; }
+
+static void check_cutoff(bool by_signal) {
+    static uint8_t frames[20 * 801];
+    for (size_t at = 0; at < sizeof frames; at += 801) {
+        frames[at] = 0xBB;
+        frames[at + 4] = by_signal ? 0 : 8; /* 2048 uA */
+    }
+    const bioafe_stim_limits limits = {1000, 1300, 16500, 99000, 10, 300, 90000};
+    int ends[2];
+    bioafe_ring *ring;
+    bioafe_reader *reader;
+    bioafe_cutoff *cutoff;
+    bioafe_stim_watch *watch;
+    struct sigaction ours = {.sa_handler = count_signal}, before, after;
+    sigaction(SIGTERM, &ours, &before);
+    CHECK(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0);
+    CHECK(bioafe_ring_create(&ring, 100) == BIOAFE_OK);
+    CHECK(bioafe_reader_start(&reader, ends[0], ring) == BIOAFE_OK);
+    CHECK(bioafe_cutoff_create(&cutoff, ends[0]) == BIOAFE_OK);
+    CHECK(bioafe_stim_watch_start(&watch, &limits, 60, 100, ring, cutoff) == BIOAFE_OK);
+
+    handled = 0;
+    CHECK(write(ends[1], frames, sizeof frames) == sizeof frames);
+    if (by_signal)
+        raise(SIGTERM);
+    uint8_t command[4];
+    CHECK(read(ends[1], command, sizeof command) == 2 && command[0] == 0xAA && command[1] == 0x33);
+    CHECK(bioafe_cutoff_cause(cutoff) == (by_signal ? SIGTERM : BIOAFE_OVER_CURRENT));
+    CHECK(bioafe_stim_watch_peak_ua(watch) == (by_signal ? 0 : 2048) && handled == by_signal);
+
+    bioafe_stim_watch_stop(watch);
+    bioafe_cutoff_destroy(cutoff);
+    bioafe_reader_stop(reader);
+    bioafe_ring_destroy(ring);
+    sigaction(SIGTERM, &before, &after);
+    CHECK(after.sa_handler == count_signal);
+    close(ends[0]);
+    close(ends[1]);
+}
+
+void test_reader(void) {
+    check_accounting();
+    check_cutoff(false);
+    check_cutoff(true);
+}
