@@ -14,6 +14,7 @@ enum {
 typedef struct {
     size_t samples, over, pinned, voltage_at_end;
     float peak_ua;
+    double total_ua;
 } tally;
 
 struct bioafe_stim_watch {
@@ -32,6 +33,7 @@ static void count(tally *total, const bioafe_stim_limits *given, const float *vo
     tally t = *total;
     for (size_t i = 0; i < n; i++) {
         const float ua = fabsf(current_ua[i]), mv = fabsf(voltage_mv[i]);
+        t.total_ua += ua;
         t.over += ua > limits.max_ua;
         t.pinned += fabsf(ua - limits.rail_ua) <= 1; /* to within the wire's units */
         t.voltage_at_end += fabsf(mv - limits.rail_mv) <= 10 || mv >= limits.compliance_mv;
@@ -53,6 +55,8 @@ static int find_fault(const bioafe_stim_watch *w) {
         return BIOAFE_OVER_CURRENT;
     if (w->now.pinned > (w->before.pinned > allowed ? allowed : 3 * allowed))
         return BIOAFE_CURRENT_PINNED;
+    if (w->now.total_ua > (double)w->limits.max_mean_ua * (double)w->limits.window)
+        return BIOAFE_OVER_CHARGE;
     if (is_open(&w->now, &w->limits) && is_open(&w->before, &w->limits))
         return BIOAFE_OPEN_CIRCUIT;
     return BIOAFE_NOT_TRIPPED;

@@ -93,6 +93,11 @@ def test_clipping_is_flagged(ranges, flags):
     assert pulses["clipped"].all()
 
 
+def test_a_voltage_channel_that_reads_nothing_gives_no_number():
+    pulses = analysis.analyze_pulses(simulated(SQUARE, range_mv=0), SQUARE)
+    assert np.isnan([pulses["peak_voltage_mv"], pulses["impedance_ohm"]]).all()
+
+
 def test_clipped_voltage_gives_no_impedance():
     block = simulated(SQUARE, range_mv=12_375)
     with pytest.raises(ValueError, match="none of the 23 periods"):

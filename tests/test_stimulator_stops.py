@@ -123,6 +123,16 @@ def test_on_a_measured_fault_without_the_gil(emulator, waveform, fault, message)
         assert device.stop_reason == "fault"
 
 
+@pytest.mark.filterwarnings("ignore:the device chose a current gain")
+@pytest.mark.parametrize("waveform", [Waveform.square(300, 20, 300), Waveform.qt(1000, 20)])
+def test_on_a_waveform_that_the_device_misread(device, emulator, waveform):
+    emulator.configure(load="2k", layout="amplitudes-first")
+    with pytest.raises(SafetyError, match="stimulation was stopped"):
+        list(prepared(device, waveform).stream(5))
+    started, ended = last_run(emulator)
+    assert ended - started < LIMIT_S
+
+
 @pytest.mark.parametrize("ignored", [1, 1000])
 def test_a_stop_that_is_not_obeyed_is_repeated_and_raised(device, emulator, ignored):
     emulator.configure(ignored_stops=ignored)

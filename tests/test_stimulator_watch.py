@@ -61,7 +61,11 @@ def test_a_faithful_source_never_trips_it(waveform, sample_period_us, shunt_ohm)
 @given(waveform=waveforms(100))
 def test_twice_the_current_always_trips_it(waveform):
     load = Circuit.parse("1k")
-    assert verdict(waveform, Setup(), source_gain=2, load=load) in ("over-current", "pinned")
+    assert verdict(waveform, Setup(), source_gain=2, load=load) in (
+        "over-current",
+        "pinned",
+        "over-charge",
+    )
 
 
 @settings(max_examples=50)

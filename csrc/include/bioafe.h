@@ -195,7 +195,8 @@ enum {
     BIOAFE_NOT_TRIPPED = 0,
     BIOAFE_OVER_CURRENT = -1,
     BIOAFE_CURRENT_PINNED = -2,
-    BIOAFE_OPEN_CIRCUIT = -3
+    BIOAFE_OPEN_CIRCUIT = -3,
+    BIOAFE_OVER_CHARGE = -4
 };
 
 typedef struct bioafe_cutoff bioafe_cutoff;
@@ -219,6 +220,7 @@ typedef struct {
     size_t max_pinned;      /* samples per window that may read rail_ua */
     float min_peak_ua;      /* less than this, with the voltage at its end, is an open circuit */
     float compliance_mv;    /* where the voltage ends, if that is before rail_mv */
+    float max_mean_ua;      /* of the current's magnitude */
 } bioafe_stim_limits;
 
 typedef struct bioafe_stim_watch bioafe_stim_watch;

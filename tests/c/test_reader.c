@@ -55,7 +55,7 @@ static void check_cutoff(bool by_signal) {
         frames[at] = 0xBB;
         frames[at + 4] = by_signal ? 0 : 8; /* 2048 uA */
     }
-    const bioafe_stim_limits limits = {1000, 1300, 16500, 99000, 10, 300, 90000};
+    const bioafe_stim_limits limits = {1000, 1300, 16500, 99000, 10, 300, 90000, 400};
     int ends[2];
     bioafe_ring *ring;
     bioafe_reader *reader;

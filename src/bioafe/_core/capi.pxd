@@ -79,7 +79,7 @@ cdef extern from "bioafe.h" nogil:
     bioafe_status bioafe_reader_start(bioafe_reader **reader, int fd, bioafe_ring *ring)
     void bioafe_reader_stop(bioafe_reader *reader)
 
-    const int BIOAFE_OVER_CURRENT, BIOAFE_CURRENT_PINNED, BIOAFE_OPEN_CIRCUIT
+    const int BIOAFE_OVER_CURRENT, BIOAFE_CURRENT_PINNED, BIOAFE_OPEN_CIRCUIT, BIOAFE_OVER_CHARGE
     ctypedef struct bioafe_cutoff
     bioafe_status bioafe_cutoff_create(bioafe_cutoff **cutoff, int fd)
     int bioafe_cutoff_cause(bioafe_cutoff *cutoff)
@@ -89,7 +89,7 @@ cdef extern from "bioafe.h" nogil:
         size_t window
         float max_ua, rail_ua, rail_mv
         size_t max_pinned
-        float min_peak_ua, compliance_mv
+        float min_peak_ua, compliance_mv, max_mean_ua
     ctypedef struct bioafe_stim_watch
     bioafe_status bioafe_stim_watch_start(bioafe_stim_watch **watch,
                                           const bioafe_stim_limits *limits, unsigned divider,

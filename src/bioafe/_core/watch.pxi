@@ -49,6 +49,7 @@ cdef class StimulatorWatch:
             BIOAFE_OVER_CURRENT: "over-current",
             BIOAFE_CURRENT_PINNED: "pinned",
             BIOAFE_OPEN_CIRCUIT: "open circuit",
+            BIOAFE_OVER_CHARGE: "over-charge",
         }
         return (
             faults.get(cause, cause),

@@ -133,6 +133,8 @@ class PulseAnalyzer:
             voltage -= np.median(voltage[rest])
 
         peak_mv, peak_ua = abs(voltage).max(), abs(current).max()
+        if meta.get("voltage_range_mv") == 0:  # at a PGA gain of 0 the channel reads nothing
+            peak_mv = math.nan
         assert self._rate_hz
         charge_nc = current[~rest] * 1000 / self._rate_hz  # the rest would add only rectified noise
         return (
@@ -158,6 +160,6 @@ def impedance_factor(pulses: Block, measured_ohm: float) -> float:
     if not len(usable):
         raise ValueError(
             f"none of the {len(pulses)} periods has an unclipped voltage; "
-            "raise impedance_factor in setup, or lower the current, and stimulate again"
+            "choose an impedance_factor whose range holds it, or lower the current"
         )
     return float(np.median(usable)) / _checks.positive("measured_ohm", measured_ohm)

@@ -89,6 +89,7 @@ class Limits:
     max_pinned: int
     min_peak_ua: float
     compliance_mv: float
+    max_mean_ua: float
 
 
 def _time_at_rail_us(setup: Setup, waveform: Waveform, rail_ua: float, offset_ua: float) -> float:
@@ -120,8 +121,13 @@ def watch_limits(setup: Setup, waveform: Waveform, gains: Gains) -> Limits:
     rail_ua = setup.current_range_ua(gains.current)
     pinned_us = _time_at_rail_us(setup, waveform, rail_ua, offset_ua)
 
+    # A stuck output or a misread waveform can stay within the peak. Sampling can stretch each step.
+    magnitudes = abs(waveform.amplitude_ua)
+    stretched = abs(magnitudes - np.roll(magnitudes, 1)).sum() * setup.sample_period_us
+    mean_ua = float(magnitudes @ waveform.hold_us + stretched) / waveform.period_us
+
     # Missing current shows only in a pulse that outlasts the filters and the sample period.
-    strong = waveform.hold_us[abs(waveform.amplitude_ua) >= waveform.peak_ua / 2]
+    strong = waveform.hold_us[magnitudes >= waveform.peak_ua / 2]
     is_visible = strong.max() >= max(_EDGE_US, 2 * setup.sample_period_us) or len(strong) >= 10
     return Limits(
         window=math.ceil(periods * waveform.period_us / setup.sample_period_us),
@@ -131,4 +137,5 @@ def watch_limits(setup: Setup, waveform: Waveform, gains: Gains) -> Limits:
         max_pinned=math.ceil(periods * pinned_us / setup.sample_period_us) + 1,
         min_peak_ua=0.6 * waveform.peak_ua - offset_ua if is_visible else 0,
         compliance_mv=0.9 * COMPLIANCE_MV,
+        max_mean_ua=3 * mean_ua + margin_ua + waveform.peak_ua / 5,
     )

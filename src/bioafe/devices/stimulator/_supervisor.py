@@ -36,6 +36,8 @@ _FAULTS = {
     "check the current source's gain and shunt_ohm",
     "pinned": "the current stayed at the end of its range, {measured} µA, for longer than the "
     "commanded {commanded} µA explains; check the current source's gain and shunt_ohm",
+    "over-charge": "current flows for far more of the time than was commanded; the device may have "
+    "misread the waveform (check layout), or its output may be stuck",
     "open circuit": "the voltage is at its limit and too little of the {commanded} µA flows; "
     "an electrode may have come off",
 }
