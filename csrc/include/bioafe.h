@@ -142,6 +142,50 @@ uint64_t bioafe_stim_skipped_bytes(const bioafe_stim *decoder);
 
 void bioafe_stim_destroy(bioafe_stim *decoder);
 
+/* ---- Lines of text ------------------------------------------------------------------------- */
+
+/* A layout describes a whole line. Blanks may stand around the line and before any number.
+ *   space  any blanks, or none          %u  an unsigned integer without leading zeros
+ *   %_     a comma, semicolon or blank  %d  the same, with an optional minus
+ *   %f     a number with a point        %2  one with exactly two decimals
+ *   %n     %f or %u                     anything else stands for itself */
+typedef struct {
+    int layout;    /* its index, or -1 for one line that fits none */
+    size_t rows;   /* lines taken */
+    size_t values; /* numbers written, row by row */
+    size_t size;   /* bytes taken */
+} bioafe_line_run;
+
+#define BIOAFE_LINE_MAX_FIELDS 16
+
+/* Take the first line of text, and as many more of the same layout as follow and fit into `room`
+ * numbers (at least BIOAFE_LINE_MAX_FIELDS). The text must end with a line feed. */
+bioafe_line_run bioafe_lines_scan(const char *const *layouts, int n_layouts, const char *text,
+                                  size_t size, double *out, size_t room);
+
+typedef enum { BIOAFE_FITS, BIOAFE_ABOVE_TOP, BIOAFE_MISFIT, BIOAFE_UNDECIDED } bioafe_fit;
+
+/* Judge x[first] to x[n - 1], which are bare readings from 0 to top. A line that lost or gained
+ * digits is a lone value of another length, far from calm neighbours. The last value is undecided
+ * if that depends on the next and `more` says that one may come. Returns how many do not fit. */
+size_t bioafe_lines_judge(const double *x, size_t first, size_t n, double top, bool more,
+                          uint8_t *verdicts);
+
+/* ---- AD5940 FIFO words --------------------------------------------------------------------- */
+
+typedef enum {
+    BIOAFE_AD5940_SINC3,
+    BIOAFE_AD5940_SINC2,
+    BIOAFE_AD5940_VARIANCE,
+    BIOAFE_AD5940_MEAN,
+    BIOAFE_AD5940_DFT
+} bioafe_ad5940_source;
+
+/* Split n words into their fields. value is an ADC code, or a signed 18-bit DFT part. mux is the
+ * positive input of a filter's word, and 0 otherwise. The ECC bits are ignored. */
+void bioafe_ad5940_unpack(const uint32_t *words, size_t n, int32_t *value, uint8_t *source,
+                          uint8_t *mux, uint8_t *sequence);
+
 /* ---- Byte ring: one writer and one taker, in any two threads ------------------------------ */
 
 typedef struct bioafe_ring bioafe_ring;

@@ -12,5 +12,7 @@ int main(void) {
         test_reader();
         printf("C tests, %s: ok\n", names[simd]);
     }
+    test_lines();
+    puts("C tests, lines and words: ok");
     return 0;
 }

@@ -13,7 +13,10 @@ from bioafe._core._native import (
     available_simd,
     convert_codes,
     force_simd,
+    judge_readings,
+    scan_lines,
     simd,
+    unpack_ad5940,
 )
 
 __all__ = [
@@ -29,5 +32,8 @@ __all__ = [
     "available_simd",
     "convert_codes",
     "force_simd",
+    "judge_readings",
+    "scan_lines",
     "simd",
+    "unpack_ad5940",
 ]

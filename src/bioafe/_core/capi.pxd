@@ -1,6 +1,6 @@
 # Declarations of csrc/include/bioafe.h, which documents them.
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport uint8_t, uint64_t
+from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
 
 cdef extern from "bioafe.h" nogil:
     ctypedef enum bioafe_status:
@@ -58,6 +58,18 @@ cdef extern from "bioafe.h" nogil:
     void bioafe_stim_flush(bioafe_stim *decoder, bioafe_stim_output *out)
     uint64_t bioafe_stim_skipped_bytes(const bioafe_stim *decoder)
     void bioafe_stim_destroy(bioafe_stim *decoder)
+
+    const int BIOAFE_LINE_MAX_FIELDS
+    ctypedef struct bioafe_line_run:
+        int layout
+        size_t rows, values, size
+    bioafe_line_run bioafe_lines_scan(const char *const *layouts, int n_layouts, const char *text,
+                                      size_t size, double *out, size_t room)
+    size_t bioafe_lines_judge(const double *x, size_t first, size_t n, double top, bint more,
+                              uint8_t *verdicts)
+
+    void bioafe_ad5940_unpack(const uint32_t *words, size_t n, int32_t *value, uint8_t *source,
+                              uint8_t *mux, uint8_t *sequence)
 
     ctypedef struct bioafe_ring
     ctypedef struct bioafe_ring_chunk:
