@@ -77,7 +77,7 @@ def pytest_terminal_summary(terminalreporter):
             verdict = f" (target {entry.target:g}x: {'met' if ratio >= entry.target else 'MISSED'})"
         write(f"\n{work}: {ratio:.2f}x the fastest peer{verdict}", bold=True)
         for name, seconds in sorted(entry.seconds.items(), key=lambda item: item[1]):
-            rate = f"{entry.amount / seconds / 1e9:7.2f} G{entry.unit}/s"
+            rate = f"{entry.amount / seconds / 1e6:9.1f} M{entry.unit}/s"
             write(f"  {name:<32}{seconds * 1e6:11.2f} µs {rate} {seconds / ours:8.2f}x")
     for line in NOTES:
         write(f"\n{line}")

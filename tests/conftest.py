@@ -7,6 +7,7 @@ from stimulating import prepared
 
 import bioafe
 from bioafe import _core
+from bioafe.cli import main
 
 settings.register_profile(
     "seeded",
@@ -49,3 +50,17 @@ def device(emulator):
     """A stimulator that is ready to stream at 400 kB/s."""
     with bioafe.Stimulator.open(emulator.port) as opened:
         yield prepared(opened)
+
+
+@pytest.fixture
+def run(capsys):
+    """Runs a command line in this process, and gives (status, stdout, stderr)."""
+
+    def call(line, *more):
+        try:
+            status = main([*line.split(), *map(str, more)])
+        except SystemExit as exit:
+            status = exit.code
+        return status, *capsys.readouterr()
+
+    return call

@@ -10,22 +10,9 @@ import pytest
 from stimulating import ended_at, last_run
 
 from bioafe import _core
-from bioafe.cli import main
 
 COMMAND = [sys.executable, "-m", "bioafe"]
 QT = "stimulate --shape qt --peak-ua 1000 --freq 20"
-
-
-@pytest.fixture
-def run(capsys):
-    def call(line, *more):
-        try:
-            status = main([*line.split(), *map(str, more)])
-        except SystemExit as exit:
-            status = exit.code
-        return status, *capsys.readouterr()
-
-    return call
 
 
 def result_of(outcome):

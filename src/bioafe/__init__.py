@@ -8,6 +8,10 @@ if _typing.TYPE_CHECKING:
     from bioafe.block import Block, Gap, Stats
     from bioafe.circuit import Circuit
     from bioafe.devices import emulate
+    from bioafe.devices.ad5933 import AD5933
+    from bioafe.devices.ad5940 import AD5940
+    from bioafe.devices.ad8232 import AD8232
+    from bioafe.devices.aducm350 import ADuCM350
     from bioafe.devices.stimulator import Stimulator
     from bioafe.dsp import DftPlan, DftStream, dft, simd, spectrum
     from bioafe.errors import DeviceError, Error, FormatError, SafetyError, SafetyWarning
@@ -16,6 +20,10 @@ if _typing.TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "AD5933",
+    "AD5940",
+    "AD8232",
+    "ADuCM350",
     "Block",
     "Circuit",
     "DeviceError",
@@ -45,6 +53,10 @@ _MODULES = {
     "block": ("Block", "Gap", "Stats"),
     "circuit": ("Circuit",),
     "devices": ("emulate",),
+    "devices.ad5933": ("AD5933",),
+    "devices.ad5940": ("AD5940",),
+    "devices.ad8232": ("AD8232",),
+    "devices.aducm350": ("ADuCM350",),
     "devices.stimulator": ("Stimulator",),
     "dsp": ("DftPlan", "DftStream", "dft", "simd", "spectrum"),
     "errors": ("DeviceError", "Error", "FormatError", "SafetyError", "SafetyWarning"),

@@ -52,7 +52,7 @@ class Table:
         return places[0]
 
     def find_signal(self) -> int:
-        """The place of the only column, or of the only one beside columns of time, index or text."""
+        """The place of the only column, not counting those of time, index or text."""
         places = list(range(len(self.names)))
         if self.has_header and len(places) > 1:
             places = [place for place in places if self._may_be_signal(place)]

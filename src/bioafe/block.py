@@ -17,7 +17,8 @@ class Gap:
     """`lost` samples are missing, from stream index `index` on.
 
     `cause` is "damage" (bytes lost or changed on the way), "overflow" (the program did not read in
-    time) or "stall" (the device dropped data; size and place are estimated from the clock).
+    time), "stall" (the device dropped data; size and place are estimated from the clock), "invalid"
+    (the device printed nan or inf) or "reset" (it restarted, and how much is missing is unknown).
     """
 
     index: int
@@ -34,6 +35,7 @@ class Stats:
     lost_samples: int = 0
     gaps: int = 0
     skipped_bytes: int = 0  # received, but part of nothing that was delivered
+    bad_lines: int = 0  # of a text protocol: fragments, damaged lines, nan and inf
     overflow_bytes: int = 0  # dropped because the host's buffer was full
 
     def __add__(self, other: "Stats") -> "Stats":

@@ -15,7 +15,8 @@ from bioafe.errors import Error
 __all__ = ["main"]
 
 # Each has a module here with add_arguments(parser) and run(args), and a docstring for its help.
-_COMMANDS = ("demo", "info", "ports", "dft", "stimulate", "sweep")
+# A command with a parser for each device returns those from add_arguments.
+_COMMANDS = ("demo", "info", "ports", "dft", "stream", "stimulate", "sweep", "calibrate", "emulate")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -31,8 +32,9 @@ def _build_parser() -> _Parser:
         module = importlib.import_module(f"bioafe.cli._{name}")
         about = module.__doc__
         command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
-        module.add_arguments(command)
-        command.add_argument("--json", action="store_true", help="print the result as JSON")
+        leaves = module.add_arguments(command)
+        for leaf in leaves or [command]:
+            leaf.add_argument("--json", action="store_true", help="print the result as JSON")
         command.set_defaults(run=module.run)
     return parser
 

@@ -31,6 +31,12 @@ def hertz(text: str) -> float:
     return value
 
 
+def ask(prompt: str) -> bool:
+    """Wait for Enter. False if there is nobody to press it."""
+    print(prompt, file=sys.stderr, flush=True)
+    return bool(sys.stdin and sys.stdin.readline())
+
+
 def polar(z_ohm: complex) -> str:
     return f"{abs(z_ohm):.0f} Ω at {math.degrees(cmath.phase(z_ohm)):.1f}°"
 
@@ -50,6 +56,8 @@ def _without_nan(value: Any) -> Any:
     """JSON has no NaN or infinity."""
     if isinstance(value, Mapping):
         return {key: _without_nan(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_without_nan(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

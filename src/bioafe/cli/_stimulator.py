@@ -1,10 +1,10 @@
 """What the commands that open a stimulator share."""
 
 import argparse
-import sys
 from collections.abc import Callable
 from typing import TypeVar
 
+from bioafe.cli._common import ask
 from bioafe.devices.stimulator import SafetyKeyError
 from bioafe.devices.stimulator._commands import BYTE_ORDERS
 
@@ -25,8 +25,6 @@ def with_key(step: Callable[[], T]) -> T:
             return step()
         except SafetyKeyError as refusal:
             then = "start the current" if refusal.turn_to == "stimulate" else "measure"
-            prompt = f'Turn the safety key to "{refusal.turn_to}", then press Enter to {then}.'
-            print(prompt, file=sys.stderr, flush=True)
-            if not (sys.stdin and sys.stdin.readline()):
+            if not ask(f'Turn the safety key to "{refusal.turn_to}", then press Enter to {then}.'):
                 raise
     return step()

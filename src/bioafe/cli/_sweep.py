@@ -3,22 +3,44 @@
 import argparse
 
 import bioafe
+from bioafe.block import Block
+from bioafe.cli import _ad5933
+from bioafe.cli._columns import cell, columns
 from bioafe.cli._common import aligned, hertz, report
+from bioafe.cli._devices import open_device
 from bioafe.cli._stimulator import add_port_arguments, with_key
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("device", choices=["stimulator"])
-    add_port_arguments(parser, required=True)
-    for name, default in (("--start", 5000), ("--stop", 100_000), ("--step", 1000)):
-        parser.add_argument(
-            name, type=hertz, default=default, metavar="HZ", help=f"default: {default}"
+def add_arguments(parser: argparse.ArgumentParser) -> list[argparse.ArgumentParser]:
+    devices = parser.add_subparsers(metavar="DEVICE", required=True)
+    stimulator, ad5933 = (
+        devices.add_parser(name, help=about, description=__doc__, allow_abbrev=False)
+        for name, about in (
+            ("stimulator", "magnitudes"),
+            ("ad5933", "over I2C, or a sketch's next"),
         )
+    )
+    add_port_arguments(stimulator, required=True)
+    for name, default in (("--start", 5000), ("--stop", 100_000), ("--step", 1000)):
+        about = f"default: {default}"
+        stimulator.add_argument(name, type=hertz, default=default, metavar="HZ", help=about)
+    stimulator.set_defaults(sweep=_sweep_stimulator)
+    _ad5933.add_sweep_arguments(ad5933)
+    ad5933.set_defaults(sweep=_sweep_ad5933)
+    return [stimulator, ad5933]
 
 
 def run(args: argparse.Namespace) -> None:
+    table = columns(args.sweep(args))
+    rows = (map(cell, row) for row in zip(*table.values(), strict=True))
+    report(args, table, aligned([table, *rows]))
+
+
+def _sweep_stimulator(args: argparse.Namespace) -> Block:
     with bioafe.Stimulator.open(args.port, args.byte_order) as device:
-        sweep = with_key(lambda: device.sweep_impedance(args.start, args.stop, args.step))
-    columns = {name: sweep[name].tolist() for name in sweep}
-    rows = ([f"{value:.0f}" for value in row] for row in zip(*columns.values(), strict=True))
-    report(args, columns, aligned([sweep.channels, *rows]))
+        return with_key(lambda: device.sweep_impedance(args.start, args.stop, args.step))
+
+
+def _sweep_ad5933(args: argparse.Namespace) -> Block:
+    with open_device(args) as device:
+        return _ad5933.measure(args, device)[0]

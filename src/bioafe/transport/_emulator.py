@@ -48,6 +48,10 @@ class Emulator:
         """Change any of the settings that `bioafe.emulate` takes for this device."""
         self._ask("configure", settings)
 
+    def reset(self) -> None:
+        """Press the reset button."""
+        self._ask("reset")
+
     def lose_bytes(self, count: int, *, offset: int = 0) -> None:
         """Leave `count` bytes out of the output, from `offset` bytes into the next packet."""
         self._ask(

@@ -21,6 +21,8 @@ class Model(Protocol):
 
     def configure(self, **settings: Any) -> None: ...
 
+    def reset(self) -> None: ...
+
     def receive(self, data: bytes, now: float) -> list[bytes]:
         """Take bytes from the host, and return the replies."""
 
@@ -50,6 +52,9 @@ class Host:
 
     def configure(self, settings: dict[str, Any]) -> None:
         self._model.configure(**settings)
+
+    def reset(self) -> None:
+        self._model.reset()
 
     def lose_bytes(self, count: int, offset: int) -> None:
         self._lose_count, self._lose_offset = count, offset

@@ -5,7 +5,7 @@ import os
 import time
 from typing import TypeVar
 
-from bioafe.devices import emulate
+from bioafe.devices._registry import emulate
 from bioafe.devices.stimulator import _commands
 from bioafe.devices.stimulator._hardware import Setup
 from bioafe.devices.stimulator._run import Run, SafetyKeyError

@@ -5,7 +5,6 @@ import math
 import os
 import time
 import warnings
-import weakref
 from collections.abc import Generator
 from typing import Self
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from bioafe import _checks
 from bioafe.block import Block, Stats
+from bioafe.devices._driver import POLL_S, Driver
 from bioafe.devices.stimulator import _commands, _limits
 from bioafe.devices.stimulator._commands import ByteOrder, Layout
 from bioafe.devices.stimulator._connection import Connection
@@ -26,14 +26,13 @@ from bioafe.transport._link import DEFAULT_BUFFER_BYTES
 
 __all__ = ["SafetyKeyError", "Stimulator"]
 
-_POLL_S = 0.025
 _LOWEST_HZ, _HIGHEST_HZ, _FIELD_MAX = 5000, 100_000, 65_535
 _MAX_SWEEP_POINTS = 265
 _SWEEP_POINT_S = 0.05
 _MAX_SAMPLE_PERIOD_US = 1000  # slower frames would leave current unwatched for too long
 
 
-class Stimulator:
+class Stimulator(Driver):
     """The USB skin stimulator. Make one with `open`, and use it in a `with` block.
 
     The steps are `setup` (optional), `measure_impedance`, `save_impedance`, `load` and `stream`.
@@ -49,7 +48,7 @@ class Stimulator:
         timeout_s: float,
     ) -> None:
         self._connection = connection
-        self._close = weakref.finalize(self, connection.close)  # this also runs at exit
+        super().__init__(connection.close)
         self._byte_order, self._layout = byte_order, layout
         self._max_ua, self._timeout_s = max_ua, timeout_s
         self._setup: Setup | None = None
@@ -203,19 +202,8 @@ class Stimulator:
         elif self._close.alive:
             self._connection.link.write(_commands.STOP)
 
-    def close(self) -> None:
-        """Stop the current and release the port. Closing again does nothing."""
-        self._close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
     def _check_idle(self) -> None:
-        if not self._close.alive:
-            raise DeviceError("this stimulator is closed: open it again")
+        self._check_open()
         if run := self._connection.run:
             if not run.supervisor.is_done:
                 raise DeviceError("a stream is running: finish it or call stop() first")
@@ -292,7 +280,7 @@ class Stimulator:
                 if run.blocks:
                     yield run.blocks.popleft()
                 else:
-                    time.sleep(_POLL_S)
+                    time.sleep(POLL_S)
                     run.poll()
         finally:
             run.finish()  # if the iterator was abandoned, the device's next call raises any error

@@ -5,12 +5,14 @@ It reads and writes its bytes with code of its own, not the driver's.
 
 import dataclasses
 import struct
+import time
 from typing import Any
 
 import numpy as np
 
 from bioafe import _checks
 from bioafe.circuit import Circuit
+from bioafe.devices._emulation import Settings
 from bioafe.devices.stimulator import _analogue
 from bioafe.devices.stimulator._commands import BYTE_ORDERS, LAYOUTS, ByteOrder, Layout
 from bioafe.devices.stimulator._hardware import FRAME_SAMPLES, MAX_POINTS, MIN_HOLD_US, Setup
@@ -22,7 +24,7 @@ SKIN = "1.5k + (40k | 9nF)"
 
 
 @dataclasses.dataclass(frozen=True)
-class _Settings:
+class _Settings(Settings):
     load: str = SKIN
     byte_order: ByteOrder = "little"
     layout: Layout = "interleaved"
@@ -32,17 +34,13 @@ class _Settings:
     ignored_stops: int = 0  # this many of the next stop commands fail to stop a run
     short_sweeps: bool = False  # answer with `increments` values, not one more
 
-    def changed(self, changes: dict[str, Any]) -> "_Settings":
-        for name in changes:
-            _checks.one_of("the setting", name, [field.name for field in dataclasses.fields(self)])
-        new = dataclasses.replace(self, **changes)
-        Circuit.parse(new.load)
-        _checks.one_of("byte_order", new.byte_order, BYTE_ORDERS)
-        _checks.one_of("layout", new.layout, LAYOUTS)
-        _checks.one_of("key", new.key, ("auto", "impedance", "stimulate"))
-        _checks.finite("source_gain", new.source_gain)
-        _checks.whole("ignored_stops", new.ignored_stops, 0)
-        return new
+    def __post_init__(self) -> None:
+        Circuit.parse(self.load)
+        _checks.one_of("byte_order", self.byte_order, BYTE_ORDERS)
+        _checks.one_of("layout", self.layout, LAYOUTS)
+        _checks.one_of("key", self.key, ("auto", "impedance", "stimulate"))
+        _checks.finite("source_gain", self.source_gain)
+        _checks.whole("ignored_stops", self.ignored_stops, 0)
 
     @property
     def circuit(self) -> Circuit | None:
@@ -55,6 +53,12 @@ class _Model:
     def __init__(self, **settings: Any) -> None:
         self._settings = _Settings().changed(settings)
         self._rng = np.random.default_rng(0)
+        self._runs: list[list[float | None]] = []
+        self.reset()
+
+    def reset(self) -> None:
+        if self._runs and self._runs[-1][1] is None:
+            self._runs[-1][1] = time.monotonic()
         self._input = bytearray()
         self._setup = Setup()
         self._measured_ohm: int | None = None
@@ -62,7 +66,6 @@ class _Model:
         self._points: tuple[list[int], list[int]] | None = None
         self._period: _analogue.Period | None = None
         self._gains: tuple[int, int] | None = None
-        self._runs: list[list[float | None]] = []
         self._started_at: float | None = None
         self._frames = 0
 

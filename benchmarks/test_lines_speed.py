@@ -1,0 +1,106 @@
+"""Text protocols. The plain loops neither check their lines nor scale their values."""
+
+import cmath
+import contextlib
+import math
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import serial
+
+import bioafe
+from bioafe.devices import ad5940, ad8232
+from bioafe.devices._emulation import ecg_mv
+
+LINES = 9000  # about 64 kB; many more would slow the plain loop with page faults
+NOISE = np.random.default_rng(1).normal(0, 1, LINES)
+ECG = ecg_mv(np.arange(LINES) / 250, 72) + NOISE / 100
+CODES = {"AD5940": (32768 + 4000 * ECG).astype(int), "AD8232": (338 + 225 * ECG).astype(int)}
+
+
+def text_of(board):
+    ending = " \n" if board == "AD5940" else "\r\n"
+    return "".join(f"{code}{ending}" for code in CODES[board]).encode()
+
+
+def with_bioafe(protocol, data):
+    decoder = protocol.Decoder()
+    decoder.feed(b"\n")
+    return lambda: decoder.feed(data)
+
+
+@pytest.mark.parametrize("name", ["bioafe", "split and float"])
+@pytest.mark.parametrize("board", CODES)
+def test_ecg_lines(race, board, name):
+    data = text_of(board)
+    run = {
+        "bioafe": with_bioafe(ad5940 if board == "AD5940" else ad8232, data),
+        "split and float": lambda: list(map(float, data.split())),
+    }[name]
+    result = race(f"{board} ECG lines", name, run, amount=len(data), unit="B", target=5)
+    codes = bioafe.Block.concatenate(result)["code"] if name == "bioafe" else result
+    np.testing.assert_array_equal(codes, CODES[board])
+
+
+@pytest.mark.parametrize("name", ["bioafe", "split and float"])
+def test_impedance_lines(race, name):
+    magnitude, phase = (500 + NOISE[:1100]).round(6), (NOISE[-1100:] - 6).round(6)
+    line = "Freq:50000.00 RzMag: {:f} Ohm , RzPhase: {:f} \n".format
+    data = "".join(map(line, magnitude, phase)).encode()
+
+    def plain():
+        freq_hz, z_ohm = [], []
+        for words in map(bytes.split, data.splitlines()):
+            freq_hz.append(float(words[0][5:]))
+            z_ohm.append(cmath.rect(float(words[2]), math.radians(float(words[6]))))
+        return z_ohm
+
+    run = with_bioafe(ad5940, data) if name == "bioafe" else plain
+    result = race("AD5940 impedance lines", name, run, amount=len(data), unit="B", target=3)
+    z_ohm = bioafe.Block.concatenate(result)["z_ohm"] if name == "bioafe" else result
+    np.testing.assert_allclose(z_ohm, magnitude * np.exp(1j * np.radians(phase)), rtol=1e-12)
+
+
+@contextlib.contextmanager
+def flooding(device_end, tmp_path):
+    """Another process writes ECG lines as fast as the pty takes them."""
+    (tmp_path / "lines").write_bytes(text_of("AD5940"))
+    code = "import os, sys\ndata = open(sys.argv[1], 'rb').read()\nwhile True: os.write(1, data)"
+    with subprocess.Popen(
+        [sys.executable, "-c", code, tmp_path / "lines"], stdout=device_end
+    ) as writer:
+        try:
+            yield
+        finally:
+            writer.kill()
+
+
+@pytest.mark.parametrize("name", ["bioafe", "pyserial readline"])
+def test_over_a_pty(race, name, tmp_path):
+    device_end, host_end = os.openpty()
+    opener = bioafe.AD5940.open if name == "bioafe" else serial.Serial
+    with opener(os.ttyname(host_end)) as port, flooding(device_end, tmp_path):
+        if name == "bioafe":
+            # Enough that the backlog between rounds is no help.
+            blocks, calls = port.stream(), 2000
+
+            def run():
+                goal, count = calls * 1000, 0
+                while count < goal:
+                    count += len(block := next(blocks))
+                assert port.stats.lost_samples == 0
+                return block["code"]
+        else:
+            calls = 2
+
+            def run():
+                return [float(port.readline()) for _ in range(calls * 1000)]
+
+        work = "1000 ECG lines over a pty"
+        codes = race(work, name, run, amount=7000, unit="B", target=50, calls=calls)
+    assert set(codes) <= set(CODES["AD5940"])
+    os.close(device_end)
+    os.close(host_end)

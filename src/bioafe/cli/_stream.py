@@ -1,0 +1,70 @@
+"""Print an instrument's data as CSV, or with --json as a line for each block."""
+
+import argparse
+import csv
+import dataclasses
+import sys
+
+from bioafe.block import Block
+from bioafe.cli._columns import cell, columns
+from bioafe.cli._common import report
+from bioafe.cli._devices import add_device_arguments, open_device, show_messages
+from bioafe.devices import _registry
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> list[argparse.ArgumentParser]:
+    devices = parser.add_subparsers(metavar="DEVICE", required=True)
+    leaves = []
+    for name, title in _registry.DRIVERS.items():
+        about = "see bioafe stimulate" if name == "stimulator" else title
+        leaves.append(devices.add_parser(name, help=about, description=__doc__, allow_abbrev=False))
+        add_device_arguments(leaves[-1], name)
+        leaves[-1].add_argument("--seconds", type=float, metavar="S", help="default: until Ctrl-C")
+    return leaves
+
+
+def run(args: argparse.Namespace) -> None:
+    if args.device == "stimulator":
+        raise ValueError(
+            "the stimulator streams only while it passes current: use bioafe stimulate"
+        )
+    printer, rate_hz = _CsvPrinter(), None
+    with open_device(args) as device:
+        try:
+            for block in device.stream(args.seconds):
+                show_messages(device)
+                for gap in block.gaps:
+                    print(f"gap: {gap.lost} lost at {gap.index} ({gap.cause})", file=sys.stderr)
+                if args.json:
+                    _print_json(args, block)
+                else:
+                    printer.print(block)
+                sys.stdout.flush()
+                rate_hz = block.rate_hz
+        finally:
+            show_messages(device)
+            if (stats := device.stats).samples:
+                rate = f" at {rate_hz:.4g} Hz" if rate_hz else ""
+                lost = f"{stats.lost_samples} lost, {stats.bad_lines} bad lines"
+                print(f"{stats.samples} samples{rate}; {lost}", file=sys.stderr)
+
+
+def _print_json(args: argparse.Namespace, block: Block) -> None:
+    gaps = [dataclasses.asdict(gap) for gap in block.gaps]
+    about = {"start": block.start, "rate_hz": block.rate_hz, "gaps": gaps, "meta": block.meta}
+    report(args, about | columns(block), "")
+
+
+class _CsvPrinter:
+    """Prints a new header whenever the channels change."""
+
+    def __init__(self) -> None:
+        self._writer = csv.writer(sys.stdout, lineterminator="\n")
+        self._header: list[str] = []
+
+    def print(self, block: Block) -> None:
+        table = {"sample": block.indices().tolist(), **columns(block)}
+        if list(table) != self._header:
+            self._header = list(table)
+            self._writer.writerow(self._header)
+        self._writer.writerows(map(cell, row) for row in zip(*table.values(), strict=True))

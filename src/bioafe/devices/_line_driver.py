@@ -1,0 +1,148 @@
+"""The driver for instruments that print lines of text by themselves."""
+
+import contextlib
+import math
+import os
+import time
+from collections import deque
+from collections.abc import Generator
+from typing import ClassVar
+
+from bioafe import _checks
+from bioafe.block import Block, Stats
+from bioafe.devices._driver import POLL_S, Driver, Setting
+from bioafe.devices._lines import Event, LineDecoder, Message
+from bioafe.devices._registry import DRIVERS, emulate
+from bioafe.errors import DeviceError
+from bioafe.transport._link import DEFAULT_BUFFER_BYTES, Chunk, Link
+
+LINK_SETTINGS = (
+    Setting("baud", int, "of the firmware"),
+    Setting("timeout_s", float, "how long the board may send no data"),
+)
+
+
+class LineDriver(Driver):
+    """`messages` is a deque of the latest 1000 lines that gave no sample."""
+
+    _DEVICE: ClassVar[str]
+    _IF_SILENT: ClassVar[str]
+
+    def __init__(
+        self,
+        port: str | os.PathLike[str],
+        decoder: LineDecoder,
+        baud: int,
+        timeout_s: float,
+        buffer_bytes: int = DEFAULT_BUFFER_BYTES,
+    ) -> None:
+        self._baud = _checks.whole("baud", baud, 1)
+        self._timeout_s = _checks.positive("timeout_s", timeout_s)
+        buffer_bytes = _checks.whole("buffer_bytes", buffer_bytes, 4096, 1 << 40)
+        with contextlib.ExitStack() as resources:
+            if port == "emulator":
+                port = resources.enter_context(emulate(self._DEVICE)).port
+            self._link = Link(os.fspath(port), baud=self._baud, buffer_bytes=buffer_bytes)
+            resources.callback(self._link.close)
+            super().__init__(resources.pop_all().close)
+        self._decoder = decoder
+        self._blocks: deque[Block] = deque()
+        self._is_streaming = self._is_stopping = False
+        self.messages: deque[Message] = deque(maxlen=1000)
+        self._last_message: Message | None = None
+
+    @property
+    def stats(self) -> Stats:
+        return self._decoder.stats
+
+    def stream(self, duration_s: float | None = None) -> Generator[Block, None, None]:
+        """Yield Blocks, beginning with all that has arrived since `open` or the last stream.
+
+        The duration counts from the first data, since a board may take seconds to start.
+        """
+        self._check_open()
+        if duration_s not in (None, math.inf):
+            _checks.positive("duration_s", duration_s)
+        return self._stream(duration_s or math.inf)
+
+    def stop(self) -> None:
+        self._is_stopping = True
+
+    def _stream(self, duration_s: float) -> Generator[Block, None, None]:
+        self._check_open()
+        if self._is_streaming:
+            raise DeviceError("a stream is running: finish it or call stop() first")
+        self._is_streaming, self._is_stopping = True, False
+        try:
+            failure = yield from self._follow(duration_s)
+            self._release_held()
+            yield from self._take_blocks()
+        finally:
+            self._is_streaming = False
+        if failure:
+            raise failure
+
+    def _follow(self, duration_s: float) -> Generator[Block, None, DeviceError | None]:
+        before, heard_at = self.stats, time.monotonic()
+        deadline = heard_at + duration_s if self._blocks else math.inf
+        while True:
+            now = time.monotonic()
+            is_last = now >= deadline or self._is_stopping or not self._close.alive
+            try:
+                self._read()
+            except DeviceError as error:
+                self._keep(self._decoder.flush())
+                return error
+            if self.stats.samples > before.samples:
+                before, heard_at = self.stats, now
+                deadline = min(deadline, now + duration_s)
+            elif now - heard_at > self._timeout_s and not is_last:
+                return self._explain_silence(before)
+            if is_last:
+                return None
+            yield from self._take_blocks()
+            time.sleep(POLL_S)
+
+    def _take_blocks(self) -> Generator[Block, None, None]:
+        while self._blocks:
+            yield self._blocks.popleft()
+
+    def _release_held(self) -> None:
+        """The stream is ending: put any blocks that were held back into `_blocks`."""
+
+    def _read(self) -> list[Event]:
+        chunk = self._link.read()
+        events = self._decoder.feed(chunk.data)
+        if chunk.dropped:
+            events += self._decoder.skip(chunk.dropped)
+        self._keep(events, chunk)
+        return events
+
+    def _keep(self, events: list[Event], chunk: Chunk | None = None) -> None:
+        for event in events:
+            if isinstance(event, Block):
+                self._blocks.append(event)
+            else:
+                self.messages.append(event)
+                self._last_message = event
+
+    def _explain_silence(self, before: Stats) -> DeviceError | None:
+        """`before` is from when data last came. None ends the stream without an error."""
+        received_bytes = self.stats.received_bytes - before.received_bytes
+        waited = f"{self._link.name} in {self._timeout_s:g} s"
+        last, bad_lines = self._last_message, self.stats.bad_lines - before.bad_lines
+        if not received_bytes:
+            return DeviceError(f"nothing came from {waited}; {self._IF_SILENT}")
+        if last and last.kind == "invalid":
+            advice = "the readings are not finite, so check the electrodes and the load"
+        elif last and last.kind == "error":
+            advice = "the firmware reports a failure"
+        elif last and last.kind in ("reset", "reply", "info") and bad_lines < 2:
+            advice = self._IF_SILENT
+        else:
+            advice = f"check the baud rate (now {self._baud}) and that this is an "
+            advice += DRIVERS[self._DEVICE]
+        shown = f' (last line: "{last.text[:70]}")' if last else ""
+        return DeviceError(
+            f"{received_bytes} bytes but no data came from {waited}{shown}; {advice}"
+        )

@@ -1,0 +1,32 @@
+"""The list of instruments. Each is a package here with a `driver` and an `emulator` module."""
+
+import pkgutil
+from typing import Any, Literal
+
+from bioafe import _checks
+from bioafe.transport import Emulator
+
+DRIVERS = {
+    "ad5940": "AD5940",
+    "aducm350": "ADuCM350",
+    "ad5933": "AD5933",
+    "ad8232": "AD8232",
+    "stimulator": "Stimulator",
+}
+
+
+def driver(device: str) -> Any:
+    name = DRIVERS[_checks.one_of("device", device, DRIVERS)]
+    return pkgutil.resolve_name(f"bioafe.devices.{device}:{name}")
+
+
+def emulate(
+    device: str, *, link: Literal["pty", "socket"] | None = None, **settings: Any
+) -> Emulator:
+    """Start an emulated instrument in a process of its own. Use the result in a `with` block.
+
+    It sits behind a pty, or a loopback socket where there are none. `settings` are the device's,
+    such as `load="2k"`.
+    """
+    _checks.one_of("device", device, DRIVERS)
+    return Emulator(f"bioafe.devices.{device}.emulator:_Model", link, settings)

@@ -1,0 +1,67 @@
+"""Tells one frequency sweep from the next."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bioafe.block import Block, Gap, _adopt
+
+_WIDEST_STEP = 1.5  # until the direction is known, a larger ratio is taken for the jump back
+
+
+class SweepCounter:
+    """Numbers sweeps that repeat with no marker, by the jump against their direction."""
+
+    def __init__(self) -> None:
+        self._sweep = 0
+        self._last_hz: float | None = None
+        self._direction = self._last_step = 0.0
+
+    def restart(self) -> None:
+        self._sweep += self._last_hz is not None
+        self._last_hz = None
+        self._direction = self._last_step = 0.0
+
+    def number(self, freq_hz: NDArray[np.float64]) -> NDArray[np.int64]:
+        before = np.concatenate([[self._last_hz or freq_hz[0]], freq_hz[:-1]])
+        steps = np.sign(freq_hz - before)
+        is_jump = steps * self._direction < 0
+        for i in () if self._direction else np.flatnonzero(steps):
+            if steps[i] == self._last_step:  # two steps the same way settle it
+                self._direction = steps[i]
+                is_jump[i:] = steps[i:] * self._direction < 0
+                break
+            is_wide = max(freq_hz[i] / before[i], before[i] / freq_hz[i]) > _WIDEST_STEP
+            is_jump[i] = is_wide and steps[i] < 0
+            self._last_step = steps[i]
+        numbers: NDArray[np.int64] = self._sweep + np.cumsum(is_jump)
+        self._sweep, self._last_hz = int(numbers[-1]), float(freq_hz[-1])
+        return numbers
+
+
+def whole_sweeps(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Regroup a stream with a `sweep` channel into one Block per sweep.
+
+    The first and the last sweep are left out, since the stream may have cut them short.
+    """
+    parts: list[Block] = []
+    is_first = True
+    for block in blocks:
+        if "sweep" not in block:
+            raise ValueError(f"{block!r} has no sweep channel")
+        for number in np.unique(block["sweep"]):
+            if parts and parts[0]["sweep"][0] != number:
+                if not is_first:
+                    yield Block.concatenate(parts)
+                parts, is_first = [], False
+            parts.append(_select(block, block["sweep"] == number))
+
+
+def _select(block: Block, wanted: NDArray[np.bool_]) -> Block:
+    """`wanted` is one stretch. It takes the gaps inside it and just before it."""
+    indices, first = block.indices(), int(wanted.argmax())
+    after, last = indices[first - 1] if first else -1, indices[wanted][-1]
+    gaps: tuple[Gap, ...] = tuple(gap for gap in block.gaps if after < gap.index <= last)
+    arrays = {name: block[name][wanted] for name in block}
+    return _adopt(arrays, block.rate_hz, int(indices[first]), gaps, dict(block.meta))

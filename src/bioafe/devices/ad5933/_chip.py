@@ -1,0 +1,265 @@
+"""The AD5933 or AD5934 itself, over I2C."""
+
+import contextlib
+import math
+import os
+import threading
+import time
+from collections.abc import Generator, Iterator
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bioafe import _checks
+from bioafe.block import Block, Stats
+from bioafe.devices._driver import POLL_S
+from bioafe.devices.ad5933 import _registers
+from bioafe.devices.ad5933._calibration import Calibration
+from bioafe.devices.ad5933._hardware import DFT_POINTS, INTERNAL_CLOCK_HZ, RANGES, Clock
+from bioafe.devices.ad5933._registers import MAX_CODE, MAX_INCREMENTS, Command, Registers
+from bioafe.devices.ad5933.driver import AD5933, I2C_EMULATOR, as_calibration
+from bioafe.devices.ad5933.emulator import EmulatedBus
+from bioafe.errors import DeviceError
+from bioafe.transport._i2c import I2cBus, open_bus
+
+_HIGHEST_HZ = 100_000
+_LOAD_SETTLING_S = 0.01  # after the output leaves ground, for coupling capacitors
+_DEFAULT_HZ = 30_000
+
+
+class AD5933Chip(AD5933):
+    """Make one with `open`. The chip is powered down whenever it is not measuring.
+
+    Blocks have `freq_hz`, which is the frequency really generated, and the raw `dft`.
+    """
+
+    def __init__(
+        self,
+        bus: I2cBus,
+        clock: Clock,
+        settings: dict[str, int],
+        *,
+        is_external: bool,
+        freq_hz: float | None,
+        settling_cycles: int,
+        timeout_s: float,
+    ) -> None:
+        self._clock, self._settings, self._freq_hz = clock, settings, freq_hz
+        self._settling_cycles, self._timeout_s = settling_cycles, timeout_s
+        self._registers = Registers(bus, **settings, external_clock=is_external)
+        self._lock = threading.RLock()  # so that closing never lands inside a point
+        self._samples = 0
+        self._is_busy = self._is_stopping = False
+        super().__init__(_Release(bus, self._registers, self._lock))
+
+    @classmethod
+    def open(  # type: ignore[override]
+        cls,
+        port: str | os.PathLike[str] | I2cBus,
+        *,
+        calibration: Calibration | str | os.PathLike[str] | None = None,
+        freq_hz: float | None = None,
+        output_range: int = 1,
+        pga: int = 1,
+        settling_cycles: int = 15,
+        clock_hz: float | None = None,
+        part: Literal["ad5933", "ad5934"] = "ad5933",
+        timeout_s: float = 1.0,
+    ) -> Self:
+        """Open /dev/i2c-N, an ftdi:// URL, "emulator:i2c", or an I2cBus, which it will close.
+
+        `clock_hz` selects an external clock. `freq_hz` is for `stream`: by default the middle one
+        of the calibration, or 30 kHz.
+        """
+        if part == "ad5934" and clock_hz is None:
+            raise ValueError("the AD5934 has no internal clock; give clock_hz")
+        clock = Clock(part, INTERNAL_CLOCK_HZ if clock_hz is None else clock_hz)
+        settings = {
+            "output_range": int(_checks.one_of("output_range", output_range, RANGES)),
+            "pga": int(_checks.one_of("pga", pga, (1, 5))),
+        }
+        _registers.settling_word(settling_cycles)
+        timeout_s, loaded = _checks.positive("timeout_s", timeout_s), as_calibration(calibration)
+        if not isinstance(port, I2cBus):
+            is_emulated = port == I2C_EMULATOR
+            port = (
+                EmulatedBus(part=part, clock_hz=clock_hz)
+                if is_emulated
+                else open_bus(os.fspath(port))
+            )
+        device = cls(
+            port,
+            clock,
+            settings,
+            is_external=clock_hz is not None,
+            freq_hz=freq_hz,
+            settling_cycles=settling_cycles,
+            timeout_s=timeout_s,
+        )
+        device.calibration = loaded
+        with contextlib.ExitStack() as on_failure:
+            on_failure.callback(device.close)
+            device._registers.reset()
+            device._registers.command(Command.POWER_DOWN)
+            on_failure.pop_all()
+        return device
+
+    @property
+    def stats(self) -> Stats:
+        return Stats(received_bytes=self._registers.received_bytes, samples=self._samples)
+
+    def temperature_c(self) -> float:
+        """Of the AD5933's die, to within 2 °C."""
+        if self._clock.part != "ad5933":
+            raise DeviceError("the AD5934 has no temperature sensor")
+        with self._powered(), self._lock:
+            self._registers.command(Command.TEMPERATURE)
+            self._registers.wait_for(_registers.TEMPERATURE_READY, 0.0008, self._timeout_s)
+            return self._registers.temperature_c()
+
+    def sweep(
+        self, start_hz: float, stop_hz: float, points: int, *, log: bool = False, repeats: int = 1
+    ) -> Block:
+        """Measure from start to stop, both included, each frequency `repeats` times in a row."""
+        points, repeats = (
+            _checks.whole("points", points, 2, 10_000),
+            _checks.whole("repeats", repeats, 1),
+        )
+        first, last = self._code("start_hz", start_hz), self._code("stop_hz", stop_hz)
+        if last - first < points - 1:
+            raise ValueError(f"stop_hz is {stop_hz}; it must be above start_hz, {start_hz}")
+        step = (last - first) // (points - 1)
+        codes = (
+            np.geomspace(first, last, points).round() if log else first + step * np.arange(points)
+        )
+        self._check_calibration(codes)
+        # The chip can only step linearly, and 511 times.
+        size = 1 if log else MAX_INCREMENTS + 1
+        results: list[complex] = []
+        with self._powered():
+            for at in range(0, points, size):
+                increments = min(size, points - at) - 1
+                results += self._measure(
+                    int(codes[at]), step if increments else 0, increments, repeats
+                )
+        return self._block(np.repeat(codes, repeats), results, 0)
+
+    def stream(self, duration_s: float | None = None) -> Generator[Block, None, None]:
+        """Measure one frequency again and again. Blocks also have `time_s`, from the host's clock.
+
+        The chip measures only while the next block is being asked for, so nothing is lost.
+        """
+        self._check_open()
+        if duration_s not in (None, math.inf):
+            _checks.positive("duration_s", duration_s)
+        calibrated = self.calibration.freq_hz if self.calibration else [_DEFAULT_HZ]
+        code = self._code("freq_hz", self._freq_hz or calibrated[len(calibrated) // 2])
+        self._check_calibration(np.array([code]))
+        return self._stream(code, duration_s or math.inf)
+
+    def stop(self) -> None:
+        self._is_stopping = True
+
+    def _stream(self, code: int, duration_s: float) -> Generator[Block, None, None]:
+        with self._powered():
+            self._is_stopping, began, index = False, time.monotonic(), 0
+            points = self._measure(code, 0, 0, None)
+            while time.monotonic() - began < duration_s and not self._is_stopping:
+                results: list[complex] = []
+                times_s, failure = [], None
+                until = min(time.monotonic() + POLL_S, began + duration_s)
+                try:
+                    while not results or time.monotonic() < until:
+                        results.append(next(points))
+                        times_s.append(time.monotonic() - began)
+                except DeviceError as error:
+                    failure = error
+                if results:
+                    yield self._block(np.full(len(results), code), results, index, time_s=times_s)
+                    index += len(results)
+                if failure and self._close.alive:
+                    raise failure
+                self._is_stopping |= not self._close.alive
+
+    def _code(self, name: str, freq_hz: float) -> int:
+        """Truncated, as in the data sheet's examples."""
+        step_hz = self._clock.hz_per_code
+        highest_hz = min(_HIGHEST_HZ, MAX_CODE * step_hz)
+        if not step_hz <= _checks.positive(name, freq_hz) <= highest_hz:
+            raise ValueError(
+                f"{name} is {freq_hz}; this clock allows {step_hz:.2g} to {highest_hz:g} Hz"
+            )
+        return math.floor(freq_hz / step_hz + 1e-6)
+
+    def _check_calibration(self, codes: NDArray[np.generic]) -> None:
+        """Before anything is excited."""
+        if self.calibration:
+            freq_hz = codes.astype(float) * self._clock.hz_per_code
+            clock = {"clock_hz": self._clock.hz, "part": self._clock.part}
+            self.calibration._check(freq_hz, **self._settings, **clock)
+
+    @contextlib.contextmanager
+    def _powered(self) -> Iterator[None]:
+        self._check_open()
+        if self._is_busy:
+            raise DeviceError("a stream is running: finish it or close its iterator first")
+        self._is_busy = True
+        try:
+            yield
+        except BaseException:
+            with contextlib.suppress(DeviceError):  # the first failure says more
+                self._power_down()
+            raise
+        else:
+            self._power_down()
+        finally:
+            self._is_busy = False
+
+    def _power_down(self) -> None:
+        with self._lock:
+            if self._close.alive:
+                self._registers.command(Command.POWER_DOWN)
+
+    def _measure(
+        self, code: int, step: int, increments: int, repeats: int | None
+    ) -> Iterator[complex]:
+        """One sweep of the chip's own. Without `repeats`, its first point goes on for ever."""
+        registers, settling = self._registers, _registers.settling_word(self._settling_cycles)
+        with self._lock:
+            self._check_open()
+            registers.program(code, step, increments, settling)
+            registers.command(Command.STANDBY)
+            registers.command(Command.EXCITE)
+        time.sleep(_LOAD_SETTLING_S)
+        command = Command.START
+        for point in range(increments + 1):
+            settling_s = self._settling_cycles / ((code + point * step) * self._clock.hz_per_code)
+            point_s = settling_s + DFT_POINTS / self._clock.sample_rate_hz
+            for _ in range(repeats or 1 << 62):
+                with self._lock:
+                    self._check_open()
+                    registers.command(command)
+                    registers.wait_for(_registers.RESULT_READY, point_s, self._timeout_s)
+                    result = registers.result()
+                yield result
+                command = Command.REPEAT
+            command = Command.NEXT
+
+    def _block(
+        self, codes: NDArray[np.generic], results: list[complex], start: int, **more: list[float]
+    ) -> Block:
+        self._samples += len(results)
+        arrays = {"freq_hz": codes.astype(float) * self._clock.hz_per_code, "dft": results, **more}
+        meta = {**self._settings, "clock_hz": self._clock.hz, "part": self._clock.part}
+        return self._calibrated(Block(arrays, start=start, meta=meta))
+
+
+class _Release:
+    def __init__(self, bus: I2cBus, registers: Registers, lock: "threading.RLock") -> None:
+        self._bus, self._registers, self._lock, self._owner = bus, registers, lock, os.getpid()
+
+    def __call__(self) -> None:
+        if os.getpid() == self._owner:  # not in a forked child
+            with self._lock, contextlib.closing(self._bus), contextlib.suppress(DeviceError):
+                self._registers.command(Command.POWER_DOWN)

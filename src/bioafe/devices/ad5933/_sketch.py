@@ -1,0 +1,43 @@
+"""The AD5933 behind the common Arduino sketch."""
+
+import os
+from collections.abc import Generator
+from typing import Self
+
+from bioafe.block import Block
+from bioafe.devices._line_driver import LineDriver
+from bioafe.devices.ad5933._calibration import Calibration
+from bioafe.devices.ad5933.driver import AD5933, as_calibration
+from bioafe.devices.ad5933.protocol import Decoder
+from bioafe.transport._link import DEFAULT_BUFFER_BYTES
+
+
+class AD5933Sketch(LineDriver, AD5933):
+    """The sketch sweeps by itself, with the settings it was built with. See `Decoder`."""
+
+    _DEVICE = "ad5933"
+    _IF_SILENT = "press reset, and check the I2C wiring: the sketch waits for the chip for ever"
+
+    @classmethod
+    def open(  # type: ignore[override]
+        cls,
+        port: str | os.PathLike[str],
+        *,
+        calibration: Calibration | str | os.PathLike[str] | None = None,
+        start_hz: float | None = None,
+        step_hz: float | None = None,
+        baud: int = 9600,
+        timeout_s: float = 10.0,
+        buffer_bytes: int = DEFAULT_BUFFER_BYTES,
+    ) -> Self:
+        """Open a port name, a pyserial URL or "emulator"."""
+        loaded, decoder = as_calibration(calibration), Decoder(start_hz=start_hz, step_hz=step_hz)
+        device = cls(port, decoder, baud, timeout_s, buffer_bytes)
+        device.calibration = loaded
+        return device
+
+    def _take_blocks(self) -> Generator[Block, None, None]:
+        while self._blocks:
+            block = self._calibrated(self._blocks[0])  # if it is refused, the raw block is kept
+            self._blocks.popleft()
+            yield block

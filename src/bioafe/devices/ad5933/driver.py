@@ -1,0 +1,61 @@
+"""What the AD5933's two drivers share, and the choice between them."""
+
+import inspect
+import os
+from pathlib import Path
+from typing import Any
+
+from bioafe.block import Block, _adopt
+from bioafe.devices._driver import Driver, Setting
+from bioafe.devices._line_driver import LINK_SETTINGS
+from bioafe.devices.ad5933._calibration import Calibration
+from bioafe.transport._i2c import I2cBus, is_bus_name
+
+__all__ = ["AD5933"]
+
+I2C_EMULATOR = "emulator:i2c"
+
+
+class AD5933(Driver):
+    """An AD5933 or AD5934. With a `calibration`, set at any time, Blocks gain `z_ohm`."""
+
+    _SETTINGS = (
+        Setting("calibration", Path, "a file from bioafe calibrate"),
+        Setting("freq_hz", float, "I2C: the frequency to stream at"),
+        Setting("output_range", int, "I2C: 1 (2 V peak to peak) to 4 (0.2 V)"),
+        Setting("pga", int, "I2C: 1 or 5"),
+        Setting("settling_cycles", int, "I2C: before each point"),
+        Setting("clock_hz", float, "I2C: of an external clock"),
+        Setting("part", str, "I2C: ad5933 or ad5934"),
+        Setting("start_hz", float, "sketch: its first frequency, for steps under 1 kHz"),
+        Setting("step_hz", float, "sketch: its step"),
+        *LINK_SETTINGS,
+    )
+    calibration: Calibration | None = None
+
+    @classmethod
+    def open(cls, port: str | os.PathLike[str] | I2cBus, **settings: Any) -> Any:
+        """An AD5933Chip for /dev/i2c-N, ftdi://..., "emulator:i2c" or an I2cBus, and otherwise an
+        AD5933Sketch on a serial port. See those for their settings."""
+        from bioafe.devices.ad5933 import AD5933Chip, AD5933Sketch  # which derive from this
+
+        driver: Any = AD5933Chip if is_i2c(port) else AD5933Sketch
+        for name in settings.keys() - inspect.signature(driver.open).parameters.keys():
+            raise ValueError(f"{name} is no setting of an {driver.__name__}, which {port} is")
+        return driver.open(port, **settings)
+
+    def _calibrated(self, block: Block, **settings: Any) -> Block:
+        if self.calibration is None:
+            return block
+        freq_hz, dft = block["freq_hz"], block["dft"]
+        z_ohm = self.calibration.apply(freq_hz, dft, **settings) if len(block) else dft.copy()
+        arrays = {name: block[name] for name in block} | {"z_ohm": z_ohm}
+        return _adopt(arrays, block.rate_hz, block.start, block.gaps, block.meta)
+
+
+def as_calibration(given: Calibration | str | os.PathLike[str] | None) -> Calibration | None:
+    return given if given is None or isinstance(given, Calibration) else Calibration.load(given)
+
+
+def is_i2c(port: str | os.PathLike[str] | I2cBus) -> bool:
+    return isinstance(port, I2cBus) or port == I2C_EMULATOR or is_bus_name(os.fspath(port))

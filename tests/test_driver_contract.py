@@ -1,0 +1,169 @@
+"""What every driver promises, against its emulator behind a pty."""
+
+import asyncio
+import contextlib
+import math
+import os
+import threading
+import time
+
+import pytest
+from stimulating import last_run, prepared
+
+import bioafe
+from bioafe import Block, DeviceError
+from bioafe.devices import _registry
+from bioafe.devices.ad5933 import EmulatedBus
+
+CHANNELS = {
+    "ad5940": "z_ohm",
+    "aducm350": "z_ohm",
+    "ad5933": "dft",
+    "ad8232": "ecg_mv",
+    "stimulator": "current_ua",
+    "ad5933 over I2C": "dft",
+}
+SERIAL = list(_registry.DRIVERS)
+PRINTING = [name for name in SERIAL if name != "stimulator"]
+OPTIONS = {"ad8232": {"rate_hz": 192}}
+SETTINGS = {"aducm350": {"firmware": "magnitudes"}}  # the others fall silent by design
+
+
+class Chip(EmulatedBus):
+    """Gives the register emulator the controls of the others."""
+
+    port = property(lambda self: self)
+
+    def unplug(self):
+        self.configure(connected=False)
+
+    def stall(self, seconds):
+        self._convert = lambda point: self._memory.__setitem__(0x8F, 0x70)
+
+
+def open_driver(name, port, **options):
+    device = _registry.driver(name.split()[0]).open(port, **OPTIONS.get(name, {}), **options)
+    return prepared(device) if name == "stimulator" else device
+
+
+@contextlib.contextmanager
+def connected(name, settings=None, **options):
+    started = bioafe.emulate(name, **settings or {}) if name in SERIAL else Chip()
+    with (
+        contextlib.closing(started) as emulator,
+        open_driver(name, emulator.port, **options) as device,
+    ):
+        yield device, emulator
+
+
+def test_every_registered_device_is_covered():
+    assert set(SERIAL) <= set(CHANNELS)
+
+
+@pytest.mark.parametrize("name", CHANNELS)
+def test_open_stream_stats_and_closing_twice(name):
+    with open_driver(name, "emulator" if name in SERIAL else "emulator:i2c") as device:
+        assert isinstance(device, bioafe.devices.Driver)
+        with pytest.raises(ValueError, match="duration_s is -1"):
+            device.stream(-1)
+        block = Block.concatenate(device.stream(0.25))
+        assert CHANNELS[name] in block
+        assert (block.start, block.gaps, device.stats.lost_samples) == (0, (), 0)
+        assert device.stats.received_bytes > device.stats.samples == len(block) > 1
+
+        blocks = device.stream(math.inf)
+        next(blocks)
+        with pytest.raises(DeviceError, match="a stream is running"):
+            next(device.stream(1))
+        threading.Timer(0.05, device.stop).start()
+        list(blocks)
+    device.close()
+    with pytest.raises(DeviceError, match="closed"):
+        device.stream(1)
+
+
+@pytest.mark.parametrize("name", CHANNELS)
+def test_astream_leaves_the_loop_free_and_ends_when_cancelled(name):
+    async def collect(device, duration_s):
+        return [block async for block in device.astream(duration_s)]
+
+    async def main(device):
+        task, turns = asyncio.create_task(collect(device, 0.2)), 0
+        while not task.done():
+            await asyncio.sleep(0.005)
+            turns += 1
+        assert turns > 10
+        assert len(Block.concatenate(task.result())) == device.stats.samples > 0
+        for timeout_s in (1e-4, 0.2):
+            with pytest.raises(TimeoutError):
+                await asyncio.wait_for(collect(device, math.inf), timeout_s)
+
+    with connected(name) as (device, emulator):
+        asyncio.run(main(device))
+        assert name != "stimulator" or last_run(emulator)[1] is not None
+        assert len(next(device.stream(1)))
+
+
+@pytest.mark.parametrize("name", CHANNELS)
+def test_silence_and_unplugging(name):
+    with connected(name, SETTINGS.get(name), timeout_s=0.4) as (device, emulator):
+        blocks = device.stream(20)
+        next(blocks)
+        emulator.stall(20)
+        with pytest.raises(DeviceError, match=r"(nothing|no sound frame|no data) came.*; \w"):
+            list(blocks)
+    with connected(name, SETTINGS.get(name)) as (device, emulator):
+        blocks = device.stream(20)
+        delivered = [next(blocks)]
+        time.sleep(0.15)
+        emulator.unplug()
+        with pytest.raises(DeviceError, match="lost the connection"):
+            delivered.extend(blocks)
+        assert sum(map(len, delivered)) == device.stats.samples
+
+
+@pytest.mark.parametrize("name", SERIAL)
+def test_a_port_in_use_or_missing(name, tmp_path):
+    with connected(name) as (device, emulator):
+        with pytest.raises(DeviceError, match="in use"):
+            open_driver(name, emulator.port)
+        assert len(next(device.stream(1)))
+    with pytest.raises(DeviceError, match=r"no such port.*choose from"):
+        open_driver(name, tmp_path / "missing")
+
+
+@pytest.mark.parametrize("name", PRINTING)
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (b"", r"nothing came .*reset"),
+        (b"\xf8\x80\x00\xfe" * 50, r"200 bytes but no data .*baud rate \(now \d+\)"),
+        (
+            b"temperature = 21.5 C\r\n" * 3,
+            r'last line: "temperature = 21.5 C".* that this is an AD',
+        ),
+        (b"\nnan\nnan\n", "not finite"),
+    ],
+)
+def test_no_data_is_explained_and_nothing_is_written(name, data, message):
+    device_end, host_end = os.openpty()
+    os.set_blocking(device_end, False)
+    with open_driver(name, os.ttyname(host_end), timeout_s=0.1) as device:
+        os.write(device_end, data)
+        with pytest.raises(DeviceError, match=message):
+            list(device.stream(0.01))
+    with pytest.raises(BlockingIOError):
+        os.read(device_end, 1)
+    os.close(device_end)
+    os.close(host_end)
+
+
+def test_overflow_and_messages_reach_the_user():
+    settings = {"baud": 921_600}
+    with connected("ad8232", settings, buffer_bytes=4096) as (device, emulator):
+        blocks = [next(device.stream())]
+        emulator.lose_bytes(2, offset=3)
+        time.sleep(1.2)
+        block = Block.concatenate([*blocks, *device.stream(0.1)])
+    assert [gap.cause for gap in block.gaps] == ["damage", "overflow"]
+    assert "damaged" in [message.kind for message in device.messages]
