@@ -18,8 +18,10 @@ SANITIZERS := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanit
 demo: $(VENV)/built
 	$(BIN)/bioafe demo
 
+# The tests start many processes, which bytecode speeds up, and mostly wait on them.
 test: $(VENV)/built $(VENV)/extra-test
-	$(BIN)/pytest -q
+	$(BIN)/python -m compileall -q src
+	$(BIN)/pytest -q -n 2
 
 lint: $(VENV)/built $(VENV)/extra-lint
 	$(BIN)/ruff check .

@@ -8,6 +8,11 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
+PAGES = [
+    path.relative_to(ROOT).as_posix()
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if "```python" in path.read_text("utf-8")
+]
 
 
 def test_square_against_qt(capsys):
@@ -24,7 +29,7 @@ def test_square_against_qt(capsys):
     assert qt[3] < square[3]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/stimulator.md"])
+@pytest.mark.parametrize("page", PAGES)
 def test_snippets(page, capsys):
     snippets = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     assert snippets

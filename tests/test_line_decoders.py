@@ -71,6 +71,7 @@ def test_chunking_never_changes_the_output_and_every_sample_is_accounted_for(pro
     assert flattened(decode(cut, text, step + len(text) // 3000)) == flattened(events)
     assert cut.stats == whole.stats
     found = blocks(events)
+    assert whole.stats.messages == len(kinds(events))
     assert whole.stats.samples == sum(map(len, found))
     assert whole.stats.lost_samples == sum(gap.lost for block in found for gap in block.gaps)
 

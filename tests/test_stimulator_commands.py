@@ -207,6 +207,12 @@ def test_too_much_predicted_voltage_is_warned_of():
     assert caught[0].filename == __file__
 
 
+def test_a_peak_that_leaves_no_room_to_see_an_excess_is_warned_of():
+    steps = DEFAULT_SETUP, ("aa37 0200 fafb f401 0604 f401", "aa45 0410")
+    with after_saving(*steps) as device, pytest.warns(SafetyWarning, match="1030 µA fills"):
+        device.load(Waveform([-1030, 1030], 500))
+
+
 def test_gains_show_when_the_waveform_was_misread():
     with after_saving(
         DEFAULT_SETUP, (SQUARE_BYTES, "aa45 0101"), (SQUARE_BYTES, "aa45 0000")

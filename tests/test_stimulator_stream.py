@@ -24,9 +24,9 @@ def assert_in_step(block):
     assert abs(current - first[block.indices() % PERIOD]).max() <= 4
 
 
-def stream_with(device, seconds, disturb):
+def stream_with(device, seconds, disturb, after_blocks=3):
     blocks = device.stream(seconds)
-    first = [next(blocks) for _ in range(3)]
+    first = [next(blocks) for _ in range(after_blocks)]
     disturb()
     return Block.concatenate([*first, *blocks])
 
@@ -59,7 +59,7 @@ def test_lost_bytes_are_a_gap_of_the_exact_size(device, emulator):
 
 
 def test_a_stall_is_found_from_the_clock(device, emulator):
-    block = stream_with(device, 1, lambda: emulator.stall(0.2))
+    block = stream_with(device, 1.3, lambda: emulator.stall(0.2), after_blocks=16)
     [gap] = block.gaps
     assert gap.cause == "stall"
     assert gap.lost / 200 == pytest.approx(emulator.record()["dropped_packets"], abs=3)
@@ -73,7 +73,7 @@ def test_the_emulator_drops_data_when_the_host_is_frozen_and_the_host_says_so(em
         print(device.stats.lost_samples, device.stats.gaps)"""
     command = [sys.executable, "-c", code]
     with subprocess.Popen(command, cwd=Path(__file__).parent, stdout=subprocess.PIPE) as host:
-        wait_for(lambda: emulator.record()["frames"] > 100)
+        wait_for(lambda: emulator.record()["frames"] > 200)
         host.send_signal(signal.SIGSTOP)
         time.sleep(0.5)
         host.send_signal(signal.SIGCONT)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from bioafe import Circuit, _core
 from bioafe.devices.stimulator import Gains, Waveform, _analogue
 from bioafe.devices.stimulator._hardware import Setup
-from bioafe.devices.stimulator._limits import watch_limits
+from bioafe.devices.stimulator._limits import fills_range, watch_limits
 
 LOAD = Circuit.parse("1k + (20k | 20nF)")
 
@@ -57,9 +57,14 @@ def test_a_faithful_source_never_trips_it(waveform, sample_period_us, shunt_ohm)
     assert verdict(waveform, Setup(sample_period_us=sample_period_us, shunt_ohm=shunt_ohm)) == 0
 
 
+def test_a_peak_at_the_very_end_of_the_range_does_not_trip_it():
+    assert verdict(Waveform.square(3000, 10, 2000), Setup(shunt_ohm=550, sample_period_us=10)) == 0
+
+
 @settings(max_examples=150)
 @given(waveform=waveforms(100))
-def test_twice_the_current_always_trips_it(waveform):
+def test_twice_the_current_trips_it_unless_the_user_was_warned(waveform):
+    assume(not fills_range(Setup(), waveform, Setup().current_gain(waveform.peak_ua)))
     load = Circuit.parse("1k")
     assert verdict(waveform, Setup(), source_gain=2, load=load) in (
         "over-current",

@@ -99,7 +99,7 @@ def test_failures_to_open_say_what_to_do(pty, tmp_path, monkeypatch):
         raise OSError(errno.EACCES, "denied")
 
     monkeypatch.setattr(_ports.serial, "serial_for_url", deny)
-    with pytest.raises(DeviceError, match="dialout"):
+    with pytest.raises(DeviceError, match=r"dialout.*emulator"):
         Link(pty[1], baud=115_200)
 
 

@@ -35,7 +35,8 @@ class Stats:
     lost_samples: int = 0
     gaps: int = 0
     skipped_bytes: int = 0  # received, but part of nothing that was delivered
-    bad_lines: int = 0  # of a text protocol: fragments, damaged lines, nan and inf
+    messages: int = 0  # of a text protocol: lines that were no data, such as banners
+    bad_lines: int = 0  # those of them that were fragments, damaged, nan or inf
     overflow_bytes: int = 0  # dropped because the host's buffer was full
 
     def __add__(self, other: "Stats") -> "Stats":

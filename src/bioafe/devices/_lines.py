@@ -115,6 +115,7 @@ class LineDecoder:
     def _say(self, kind: str, line: bytes) -> None:
         text = repr(line[:_SHOWN_BYTES].strip(b" \r\t"))[2:-1]
         self._events.append(Message(kind, text))
+        self._counts["messages"] += 1
 
     def _reset(self, line: bytes) -> None:
         self._say("reset", line)

@@ -59,9 +59,10 @@ def _explain(error: Exception) -> str:
     # On Windows pyserial gives only text, and "denied" there means in use.
     if code in (errno.EAGAIN, errno.EBUSY) or (os.name == "nt" and "PermissionError" in str(error)):
         return "it is in use; close the other program or device object that has it"
-    if code == errno.EACCES:
-        return "permission denied; join the group that owns it (often dialout) and log in again"
     names = ", ".join([*(port.name for port in list_ports()), "emulator"])
+    if code == errno.EACCES:
+        fix = "join the group that owns it (often dialout) and log in again"
+        return f"permission denied; {fix}, or choose from {names}"
     if code in (errno.ENOENT, errno.ENXIO, errno.ENODEV) or "FileNotFoundError" in str(error):
         return f"there is no such port; check the cable, or choose from {names}"
     return f"{error}; the ports here are {names}"

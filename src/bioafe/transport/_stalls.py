@@ -23,7 +23,7 @@ class StallDetector:
         self._byte_s = packet_s / packet_bytes
         self._smallest_s = max(_SMALLEST_S, 1.5 * packet_s)
         self._bytes = 0
-        self._lags: deque[float] = deque(maxlen=8)  # of arrival behind the byte count
+        self._lags: deque[float] = deque(maxlen=16)  # of arrival behind the byte count
         self._held: list[Chunk] = []
         self._lag_before = self._lag_after = self._decide_at = 0.0
 

@@ -36,7 +36,7 @@ def read(path: str | os.PathLike[str]) -> Standards:
         raise ValueError(f'its "format" is not "{_FORMAT}"')
     if fields["version"] != _VERSION:
         raise FormatError(
-            f"{os.fspath(path)} has format version {fields['version']}, and this bioafe reads "
+            f"{os.fspath(path)} has format version {fields['version']!r}, and this bioafe reads "
             f"version {_VERSION}; upgrade bioafe"
         )
 

@@ -76,6 +76,15 @@ def check_gains(setup: Setup, waveform: Waveform, gains: Gains) -> None:
             f"calls for {expected[0]}, so it may have misread the waveform; check byte_order and "
             "layout with a resistor before connecting a person"
         )
+    elif fills_range(setup, waveform, gains.current):
+        _warn(
+            f"{waveform.peak_ua} µA fills the current channel's range, so too much current may go "
+            "unseen; choose a peak a few percent higher or lower, or a smaller shunt"
+        )
+
+
+def fills_range(setup: Setup, waveform: Waveform, gain: int) -> bool:
+    return waveform.peak_ua > 0.975 * setup.current_range_ua(gain)
 
 
 @dataclass(frozen=True)
@@ -105,9 +114,11 @@ def _time_at_rail_us(setup: Setup, waveform: Waveform, rail_ua: float, offset_ua
     filters = low_pass(np.fft.rfftfreq(len(weights), 1e-6)) ** 2
     sensed = np.fft.irfft(spectrum * filters, len(weights))
 
+    near_rail_ua = rail_ua * (1 - 3 / 2048) - 2  # noise, and the steps of the DAC and the wire
+
     def total_us(favoured: NDArray[np.float64]) -> float:
         """The offset and a few percent of gain favour one polarity; either can be the one."""
-        pinned = (favoured * 1.03 + offset_ua >= rail_ua) | (-favoured - offset_ua >= rail_ua - 1)
+        pinned = np.maximum(favoured * 1.03 + offset_ua, -favoured - offset_ua) >= near_rail_ua
         spells = np.count_nonzero(pinned & ~np.roll(pinned, 1))
         return float(weights[pinned].sum() + spells * max(20, setup.sample_period_us))
 
