@@ -16,12 +16,7 @@ def with_bioafe(data):
     decoder = Decoder()
     # From here on, each feed releases the frame held by the last, and holds its own last frame.
     decoder.feed(data)
-
-    def run():
-        [block] = decoder.feed(data)
-        return block["voltage_mv"], block["current_ua"]
-
-    return run
+    return lambda: decoder.feed(data)
 
 
 def with_structured_view(data):
@@ -79,6 +74,8 @@ def test_feed(race, frames, target, name):
     if name not in DECODERS:
         assert result == data
         return
-    expected = np.roll(samples, 1, axis=0) if name == "bioafe" else samples
-    np.testing.assert_array_equal(np.ravel(result[0]), expected[..., 0].ravel() * 10.0)
-    np.testing.assert_array_equal(np.ravel(result[1]), expected[..., 1].ravel())
+    if name == "bioafe":
+        [block] = result
+        result, samples = (block["voltage_mv"], block["current_ua"]), np.roll(samples, 1, axis=0)
+    np.testing.assert_array_equal(np.ravel(result[0]), samples[..., 0].ravel() * 10.0)
+    np.testing.assert_array_equal(np.ravel(result[1]), samples[..., 1].ravel())

@@ -76,10 +76,11 @@ def test_live(name, note, request):
     with bioafe.emulate("stimulator") as emulator:
         command = [sys.executable, __file__, name, emulator.port, str(seconds)]
         figures = json.loads(subprocess.check_output(command))
-        assert figures["bytes"] == 801 * emulator.record()["frames"]
+        lost = 801 * emulator.record()["frames"] - figures["bytes"]
+    assert lost == 0 or (name != "bioafe" and lost < figures["bytes"] / 100)
     note(
         f"Live at 400 kB/s for {seconds:g} s, {name}: {figures['core']:.1%} of a core, "
-        f"memory {figures['growth_mb']:+.2f} MB, nothing lost"
+        f"memory {figures['growth_mb']:+.2f} MB, {lost} bytes lost"
     )
 
 

@@ -77,6 +77,10 @@ def test_open_stream_stats_and_closing_twice(name):
             next(device.stream(1))
         threading.Timer(0.05, device.stop).start()
         list(blocks)
+
+        blocks = device.stream(math.inf)
+        device.stop()
+        list(blocks)
     device.close()
     with pytest.raises(DeviceError, match="closed"):
         device.stream(1)

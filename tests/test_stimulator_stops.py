@@ -34,6 +34,12 @@ def test_no_current_before_the_first_block_is_asked_for(device, emulator):
     assert emulator.record()["runs"] == []
 
 
+def test_no_current_if_the_stop_comes_before_the_first_block(device, emulator):
+    blocks = device.stream(math.inf)
+    device.stop()
+    assert (list(blocks), emulator.record()["runs"], device.stop_reason) == ([], [], "stop")
+
+
 def test_on_open(device, emulator):
     device.close()
     with serial.Serial(emulator.port) as former:

@@ -61,12 +61,14 @@ def test_a_peak_at_the_very_end_of_the_range_does_not_trip_it():
     assert verdict(Waveform.square(3000, 10, 2000), Setup(shunt_ohm=550, sample_period_us=10)) == 0
 
 
-@settings(max_examples=150)
-@given(waveform=waveforms(100))
-def test_twice_the_current_trips_it_unless_the_user_was_warned(waveform):
+@pytest.mark.parametrize(("shortest_us", "times"), [(150, 1.7), (100, 2.3)])
+@settings(max_examples=100)
+@given(data=st.data())
+def test_too_much_current_trips_it_unless_the_user_was_warned(shortest_us, times, data):
+    waveform = data.draw(waveforms(shortest_us))
     assume(not fills_range(Setup(), waveform, Setup().current_gain(waveform.peak_ua)))
     load = Circuit.parse("1k")
-    assert verdict(waveform, Setup(), source_gain=2, load=load) in (
+    assert verdict(waveform, Setup(), source_gain=times, load=load) in (
         "over-current",
         "pinned",
         "over-charge",

@@ -1,8 +1,19 @@
 """The instruments: for each a protocol, a driver and an emulator."""
 
+import importlib as _importlib
+import typing as _typing
+
+from bioafe.devices import _registry
 from bioafe.devices._driver import Driver
 from bioafe.devices._lines import Message
 from bioafe.devices._registry import emulate
 from bioafe.devices._sweeps import whole_sweeps
 
 __all__ = ["Driver", "Message", "emulate", "whole_sweeps"]
+
+if not _typing.TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name in _registry.DRIVERS:
+            return _importlib.import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

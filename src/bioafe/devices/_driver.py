@@ -30,6 +30,7 @@ class Driver(abc.ABC):
     def __init__(self, release: Callable[[], object]) -> None:
         """`release` also runs at exit and when the driver is collected, so must not refer to it."""
         self._close = weakref.finalize(self, release)
+        self._stops = 0  # a count, so that one between `stream` and its first block is not missed
 
     @property
     @abc.abstractmethod
@@ -39,9 +40,9 @@ class Driver(abc.ABC):
     @abc.abstractmethod
     def stream(self, duration_s: float | None = None) -> Generator[Block, None, None]: ...
 
-    @abc.abstractmethod
     def stop(self) -> None:
-        """End a running stream after the data that has arrived. Safe from any thread."""
+        """End the stream, begun or not, after the data that has arrived. Safe from any thread."""
+        self._stops += 1
 
     def astream(self, duration_s: float | None = None) -> AsyncGenerator[Block, None]:
         """`stream` for asyncio. Cancelling the task or closing the iterator ends the stream."""
@@ -52,23 +53,22 @@ class Driver(abc.ABC):
         from concurrent.futures import ThreadPoolExecutor
 
         # One worker, so that closing the iterator waits for a `next` that is still running.
-        loop, worker = asyncio.get_running_loop(), ThreadPoolExecutor(1, "bioafe stream")
-        is_waiting = False
+        worker = ThreadPoolExecutor(1, "bioafe stream")
+
+        def advance() -> Block | None:
+            return next(blocks, None)
+
+        step = worker.submit(advance)
         try:
-            while True:
-                is_waiting = True
-                block = await loop.run_in_executor(worker, next, blocks, None)
-                is_waiting = False
-                if block is None:
-                    return
+            while (block := await asyncio.wrap_future(step)) is not None:
                 yield block
+                step = worker.submit(advance)
         finally:
             closed = worker.submit(blocks.close)
             worker.shutdown(wait=False)
-            while is_waiting and not closed.done():  # again, in case the stream had not yet begun
+            if not step.done():
                 with contextlib.suppress(DeviceError):
                     await asyncio.to_thread(self.stop)
-                await asyncio.sleep(POLL_S)
             await asyncio.wrap_future(closed)
 
     def close(self) -> None:

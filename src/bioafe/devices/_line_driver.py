@@ -27,6 +27,7 @@ class LineDriver(Driver):
 
     _DEVICE: ClassVar[str]
     _IF_SILENT: ClassVar[str]
+    _IF_UNREADABLE: ClassVar[str] = ""
 
     def __init__(
         self,
@@ -47,7 +48,7 @@ class LineDriver(Driver):
             super().__init__(resources.pop_all().close)
         self._decoder = decoder
         self._blocks: deque[Block] = deque()
-        self._is_streaming = self._is_stopping = False
+        self._is_streaming = False
         self.messages: deque[Message] = deque(maxlen=1000)
         self._last_message: Message | None = None
 
@@ -63,18 +64,15 @@ class LineDriver(Driver):
         self._check_open()
         if duration_s not in (None, math.inf):
             _checks.positive("duration_s", duration_s)
-        return self._stream(duration_s or math.inf)
+        return self._stream(duration_s or math.inf, self._stops)
 
-    def stop(self) -> None:
-        self._is_stopping = True
-
-    def _stream(self, duration_s: float) -> Generator[Block, None, None]:
+    def _stream(self, duration_s: float, stops: int) -> Generator[Block, None, None]:
         self._check_open()
         if self._is_streaming:
             raise DeviceError("a stream is running: finish it or call stop() first")
-        self._is_streaming, self._is_stopping = True, False
+        self._is_streaming = True
         try:
-            failure = yield from self._follow(duration_s)
+            failure = yield from self._follow(duration_s, stops)
             self._release_held()
             yield from self._take_blocks()
         finally:
@@ -82,12 +80,12 @@ class LineDriver(Driver):
         if failure:
             raise failure
 
-    def _follow(self, duration_s: float) -> Generator[Block, None, DeviceError | None]:
+    def _follow(self, duration_s: float, stops: int) -> Generator[Block, None, DeviceError | None]:
         before, heard_at = self.stats, time.monotonic()
         deadline = heard_at + duration_s if self._blocks else math.inf
         while True:
             now = time.monotonic()
-            is_last = now >= deadline or self._is_stopping or not self._close.alive
+            is_last = now >= deadline or self._stops != stops or not self._close.alive
             try:
                 self._read()
             except DeviceError as error:
@@ -141,7 +139,7 @@ class LineDriver(Driver):
             advice = self._IF_SILENT
         else:
             advice = f"check the baud rate (now {self._baud}) and that this is an "
-            advice += DRIVERS[self._DEVICE]
+            advice += DRIVERS[self._DEVICE] + self._IF_UNREADABLE
         shown = f' (last line: "{last.text[:70]}")' if last else ""
         return DeviceError(
             f"{received_bytes} bytes but no data came from {waited}{shown}; {advice}"

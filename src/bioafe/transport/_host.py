@@ -15,6 +15,8 @@ from typing import Any, Protocol
 
 from bioafe.transport._wires import PtyWire, SocketWire
 
+_PATIENCE_S = 0.02
+
 
 class Model(Protocol):
     """An instrument's behaviour, with no I/O. It is made from its settings, as keywords."""
@@ -42,7 +44,7 @@ class Host:
         self._wire: PtyWire | SocketWire | None = None
         self._received, self._unsent = bytearray(), bytearray()
         self._sent_bytes = self._dropped_packets = 0
-        self._stalled_until = 0.0
+        self._stalled_until = self._moved_at = 0.0
         self._lose_count = self._lose_offset = 0
 
     def start(self, model: str, link: str, settings: dict[str, Any]) -> str:
@@ -88,7 +90,9 @@ class Host:
         commands, now = self._wire.read(), time.monotonic()
         # The firmware has one spare buffer. But a backlog that is still moving is our own
         # lateness, not the host's, and must cost it nothing.
-        is_stuck = bool(self._unsent) and not self._send(self._wire)
+        if self._unsent:
+            self._send(self._wire)
+        is_stuck = bool(self._unsent) and now - self._moved_at > _PATIENCE_S
         for packet in self._model.produce(now):
             if is_stuck or now < self._stalled_until:
                 self._dropped_packets += 1
@@ -108,11 +112,11 @@ class Host:
         self._lose_offset -= start
         self._lose_count -= count
 
-    def _send(self, wire: PtyWire | SocketWire) -> int:
-        count = wire.write(self._unsent)
-        del self._unsent[:count]
-        self._sent_bytes += count
-        return count
+    def _send(self, wire: PtyWire | SocketWire) -> None:
+        if count := wire.write(self._unsent):
+            del self._unsent[:count]
+            self._sent_bytes += count
+            self._moved_at = time.monotonic()
 
 
 def _forward_requests(to: socket.socket) -> None:

@@ -50,7 +50,7 @@ class AD5933Chip(AD5933):
         self._registers = Registers(bus, **settings, external_clock=is_external)
         self._lock = threading.RLock()  # so that closing never lands inside a point
         self._samples = 0
-        self._is_busy = self._is_stopping = False
+        self._is_busy = False
         super().__init__(_Release(bus, self._registers, self._lock))
 
     @classmethod
@@ -156,16 +156,13 @@ class AD5933Chip(AD5933):
         calibrated = self.calibration.freq_hz if self.calibration else [_DEFAULT_HZ]
         code = self._code("freq_hz", self._freq_hz or calibrated[len(calibrated) // 2])
         self._check_calibration(np.array([code]))
-        return self._stream(code, duration_s or math.inf)
+        return self._stream(code, duration_s or math.inf, self._stops)
 
-    def stop(self) -> None:
-        self._is_stopping = True
-
-    def _stream(self, code: int, duration_s: float) -> Generator[Block, None, None]:
+    def _stream(self, code: int, duration_s: float, stops: int) -> Generator[Block, None, None]:
         with self._powered():
-            self._is_stopping, began, index = False, time.monotonic(), 0
+            began, index = time.monotonic(), 0
             points = self._measure(code, 0, 0, None)
-            while time.monotonic() - began < duration_s and not self._is_stopping:
+            while time.monotonic() - began < duration_s and self._stops == stops:
                 results: list[complex] = []
                 times_s, failure = [], None
                 until = min(time.monotonic() + POLL_S, began + duration_s)
@@ -178,9 +175,10 @@ class AD5933Chip(AD5933):
                 if results:
                     yield self._block(np.full(len(results), code), results, index, time_s=times_s)
                     index += len(results)
-                if failure and self._close.alive:
+                if not self._close.alive:
+                    return
+                if failure:
                     raise failure
-                self._is_stopping |= not self._close.alive
 
     def _code(self, name: str, freq_hz: float) -> int:
         """Truncated, as in the data sheet's examples."""

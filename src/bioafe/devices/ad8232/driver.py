@@ -24,6 +24,7 @@ class AD8232(LineDriver):
 
     _DEVICE = "ad8232"
     _IF_SILENT = "check that the sketch is uploaded and prints to this port, and press reset"
+    _IF_UNREADABLE = " whose ADC has as many bits as that setting says"
     _SETTINGS = (
         Setting("rate_hz", float, "samples per second; measured if not given"),
         Setting("gain", float, "of the board"),

@@ -191,10 +191,11 @@ class Stimulator(Driver):
         if duration_s != math.inf:
             duration_s = _checks.positive("duration_s", duration_s)
         self._check_ready()
-        return self._stream(duration_s)
+        return self._stream(duration_s, self._stops)
 
     def stop(self) -> None:
         """Stop the current, and return once the device is quiet. A stream ends after its data."""
+        super().stop()
         run = self._connection.run
         if run and not run.is_finished:
             run.finish()
@@ -272,9 +273,11 @@ class Stimulator(Driver):
         self._earlier_runs, self._connection.run = self.stats, Run(link, setup, supervisor, meta)
         return self._connection.run
 
-    def _stream(self, duration_s: float) -> Generator[Block, None, None]:
+    def _stream(self, duration_s: float, stops: int) -> Generator[Block, None, None]:
         run = self._prepare_run()
         try:
+            if self._stops != stops:  # any later stop finds the run
+                return
             run.supervisor.start(duration_s)
             while run.blocks or not run.is_finished:
                 if run.blocks:
