@@ -64,7 +64,8 @@ static bool unpack_frame(const uint8_t *payload, const uint16_t limit[2], float 
     bool in_range = true;
     for (int i = 0; i < BIOAFE_STIM_FRAME_SAMPLES; i++) {
         const uint8_t *sample = payload + 4 * i;
-        in_range &= (wire_magnitude(sample) <= limit[0]) & (wire_magnitude(sample + 2) <= limit[1]);
+        in_range &= wire_magnitude(sample) <= limit[0];
+        in_range &= wire_magnitude(sample + 2) <= limit[1];
         voltage_mv[i] = (float)(wire_value(sample) * STIM_MV_PER_UNIT);
         current_ua[i] = (float)wire_value(sample + 2);
     }

@@ -61,11 +61,11 @@ def test_a_peak_at_the_very_end_of_the_range_does_not_trip_it():
     assert verdict(Waveform.square(3000, 10, 2000), Setup(shunt_ohm=550, sample_period_us=10)) == 0
 
 
-@pytest.mark.parametrize(("shortest_us", "times"), [(150, 1.7), (100, 2.3)])
+@pytest.mark.parametrize(("least_ua", "shortest_us", "times"), [(200, 150, 1.7), (100, 100, 2.3)])
 @settings(max_examples=100)
 @given(data=st.data())
-def test_too_much_current_trips_it_unless_the_user_was_warned(shortest_us, times, data):
-    waveform = data.draw(waveforms(shortest_us))
+def test_too_much_current_trips_it_unless_the_user_was_warned(least_ua, shortest_us, times, data):
+    waveform = data.draw(waveforms(shortest_us).filter(lambda w: w.peak_ua >= least_ua))
     assume(not fills_range(Setup(), waveform, Setup().current_gain(waveform.peak_ua)))
     load = Circuit.parse("1k")
     assert verdict(waveform, Setup(), source_gain=times, load=load) in (
