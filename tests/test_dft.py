@@ -130,6 +130,7 @@ def test_several_frequencies_of_which_one_needs_full_precision(simd):
     expected = np.stack([x @ kernel(5000, freq, "rect") for freq in freqs], axis=-1)
     assert result.shape == (2, 3, 3)
     np.testing.assert_allclose(result, expected, rtol=0, atol=1e-6 * 32768)
+    np.testing.assert_allclose(result[..., 0], expected[..., 0], rtol=0, atol=1e-12 * 32768)
     assert dft(x[0, 0], [50], RATE).shape == (1,)
 
 
