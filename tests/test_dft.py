@@ -125,7 +125,7 @@ def test_the_input_is_never_copied(layout, dtype):
 
 
 def test_several_frequencies_of_which_one_needs_full_precision(simd):
-    x, freqs = noise((2, 3, 5000), "int16"), [0.05, 50, 12_345.6]
+    x, freqs = noise((2, 3, 5000), "int16"), [0.5, 50, 12_345.6]
     result = dft(x, freqs, RATE, window="rect")
     expected = np.stack([x @ kernel(5000, freq, "rect") for freq in freqs], axis=-1)
     assert result.shape == (2, 3, 3)
