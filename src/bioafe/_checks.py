@@ -27,6 +27,11 @@ def positive(name: str, value: Any) -> float:
     return number
 
 
+def duration(name: str, value: Any) -> float:
+    """Seconds above 0. None and infinity both mean no end."""
+    return math.inf if value in (None, math.inf) else positive(name, value)
+
+
 def whole(name: str, value: Any, lowest: int, highest: int | None = None) -> int:
     """Accepts 1e4 as well as 10_000."""
     try:

@@ -59,8 +59,7 @@ def run(args: argparse.Namespace) -> None:
         return
     if args.port is None or args.seconds is None:
         raise ValueError("give --port and --seconds, or --dry-run")
-    if args.seconds != float("inf"):
-        _checks.positive("--seconds", args.seconds)
+    _checks.duration("--seconds", args.seconds)
 
     options = {"layout": args.layout, "max_ua": args.max_ua}
     with bioafe.Stimulator.open(args.port, args.byte_order, **options) as device:

@@ -10,11 +10,12 @@ from typing import ClassVar
 
 from bioafe import _checks
 from bioafe.block import Block, Stats
+from bioafe.devices._connect import connect
 from bioafe.devices._driver import POLL_S, Driver, Setting
 from bioafe.devices._lines import Event, LineDecoder, Message
-from bioafe.devices._registry import DRIVERS, emulate
+from bioafe.devices._registry import DRIVERS
 from bioafe.errors import DeviceError
-from bioafe.transport._link import DEFAULT_BUFFER_BYTES, Chunk, Link
+from bioafe.transport._link import DEFAULT_BUFFER_BYTES, Chunk
 
 LINK_SETTINGS = (
     Setting("baud", int, "of the firmware"),
@@ -39,12 +40,10 @@ class LineDriver(Driver):
     ) -> None:
         self._baud = _checks.whole("baud", baud, 1)
         self._timeout_s = _checks.positive("timeout_s", timeout_s)
-        buffer_bytes = _checks.whole("buffer_bytes", buffer_bytes, 4096, 1 << 40)
         with contextlib.ExitStack() as resources:
-            if port == "emulator":
-                port = resources.enter_context(emulate(self._DEVICE)).port
-            self._link = Link(os.fspath(port), baud=self._baud, buffer_bytes=buffer_bytes)
-            resources.callback(self._link.close)
+            self._link = connect(
+                resources, self._DEVICE, port, baud=self._baud, buffer_bytes=buffer_bytes
+            )
             super().__init__(resources.pop_all().close)
         self._decoder = decoder
         self._blocks: deque[Block] = deque()
@@ -62,9 +61,7 @@ class LineDriver(Driver):
         The duration counts from the first data, since a board may take seconds to start.
         """
         self._check_open()
-        if duration_s not in (None, math.inf):
-            _checks.positive("duration_s", duration_s)
-        return self._stream(duration_s or math.inf, self._stops)
+        return self._stream(_checks.duration("duration_s", duration_s), self._stops)
 
     def _stream(self, duration_s: float, stops: int) -> Generator[Block, None, None]:
         self._check_open()

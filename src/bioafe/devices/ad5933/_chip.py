@@ -151,12 +151,11 @@ class AD5933Chip(AD5933):
         The chip measures only while the next block is being asked for, so nothing is lost.
         """
         self._check_open()
-        if duration_s not in (None, math.inf):
-            _checks.positive("duration_s", duration_s)
+        duration_s = _checks.duration("duration_s", duration_s)
         calibrated = self.calibration.freq_hz if self.calibration else [_DEFAULT_HZ]
         code = self._code("freq_hz", self._freq_hz or calibrated[len(calibrated) // 2])
         self._check_calibration(np.array([code]))
-        return self._stream(code, duration_s or math.inf, self._stops)
+        return self._stream(code, duration_s, self._stops)
 
     def _stream(self, code: int, duration_s: float, stops: int) -> Generator[Block, None, None]:
         with self._powered():

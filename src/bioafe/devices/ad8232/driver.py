@@ -34,7 +34,6 @@ class AD8232(LineDriver):
         Setting("time_unit", str, "s, ms or us, if the sketch prints times"),
         *LINK_SETTINGS,
     )
-    _rate_hz: float | None
     _held: list[Block]
     _arrivals: list[tuple[float, int, int]]  # time, lines and bytes so far
 
@@ -66,16 +65,16 @@ class AD8232(LineDriver):
             time_unit=time_unit,
         )
         device = cls(port, decoder, baud, timeout_s, buffer_bytes)
-        device._rate_hz, device._held, device._arrivals = rate_hz, [], []
+        device._held, device._arrivals = [], []
         return device
 
     @property
     def rate_hz(self) -> float | None:
         """As given, or as measured once the first block has come."""
-        return self._rate_hz
+        return self._decoder._rate_hz
 
     def _keep(self, events: list[Event], chunk: Chunk | None = None) -> None:
-        if self._rate_hz is not None:
+        if self.rate_hz is not None:
             super()._keep(events)
             return
         blocks = [event for event in events if isinstance(event, Block)]
@@ -95,10 +94,10 @@ class AD8232(LineDriver):
                 self._release_held()
 
     def _release_held(self) -> None:
-        if self._rate_hz is None and len(self._arrivals) >= _FEWEST_ARRIVALS:
-            self._rate_hz = self._decoder._rate_hz = self._measure_rate()
+        if self.rate_hz is None and len(self._arrivals) >= _FEWEST_ARRIVALS:
+            self._decoder._rate_hz = self._measure_rate()
         for block in self._held:
-            block.rate_hz = self._rate_hz
+            block.rate_hz = self.rate_hz
         self._blocks += self._held
         self._held = []
 

@@ -5,14 +5,13 @@ import os
 import time
 from typing import TypeVar
 
-from bioafe.devices._registry import emulate
+from bioafe.devices._connect import connect
 from bioafe.devices.stimulator import _commands
 from bioafe.devices.stimulator._hardware import Setup
 from bioafe.devices.stimulator._run import Run, SafetyKeyError
 from bioafe.devices.stimulator._supervisor import confirm_stop
 from bioafe.devices.stimulator.protocol import Decoder, Gains, Impedance, Refusal
 from bioafe.errors import DeviceError
-from bioafe.transport._link import Link
 
 Reply = TypeVar("Reply", Gains, Impedance)
 
@@ -21,15 +20,14 @@ _PAUSE_S = 0.02
 
 
 class Connection:
-    def __init__(self, port: str, buffer_bytes: int) -> None:
+    def __init__(self, port: str | os.PathLike[str], buffer_bytes: int) -> None:
         self.run: Run | None = None
         self._owner = os.getpid()
         with contextlib.ExitStack() as resources:
-            if port == "emulator":
-                port = resources.enter_context(emulate("stimulator")).port
             # USB CDC ignores the baud rate.
-            self.link = Link(port, baud=115_200, buffer_bytes=buffer_bytes)
-            resources.callback(self.link.close)
+            self.link = connect(
+                resources, "stimulator", port, baud=115_200, buffer_bytes=buffer_bytes
+            )
             self._halt()  # a former run may still be going
             self._resources = resources.pop_all()
 

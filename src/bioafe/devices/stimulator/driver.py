@@ -80,8 +80,7 @@ class Stimulator(Driver):
             _limits.check_max_ua(max_ua),
             _checks.positive("timeout_s", timeout_s),
         )
-        buffer_bytes = _checks.whole("buffer_bytes", buffer_bytes, 4096, 1 << 40)
-        return cls(Connection(os.fspath(port), buffer_bytes), *options)
+        return cls(Connection(port, buffer_bytes), *options)
 
     @property
     def byte_order(self) -> ByteOrder | None:
@@ -188,8 +187,7 @@ class Stimulator(Driver):
         """
         if duration_s is None:
             raise SafetyError("stream needs duration_s; pass math.inf to run until stopped")
-        if duration_s != math.inf:
-            duration_s = _checks.positive("duration_s", duration_s)
+        duration_s = _checks.duration("duration_s", duration_s)
         self._check_ready()
         return self._stream(duration_s, self._stops)
 
