@@ -66,7 +66,7 @@ class LineDriver(Driver):
     def _stream(self, duration_s: float, stops: int) -> Generator[Block, None, None]:
         self._check_open()
         if self._is_streaming:
-            raise DeviceError("a stream is running: finish it or call stop() first")
+            raise DeviceError("a stream is running: finish it or close its iterator first")
         self._is_streaming = True
         try:
             failure = yield from self._follow(duration_s, stops)

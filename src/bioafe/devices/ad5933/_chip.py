@@ -29,7 +29,7 @@ _DEFAULT_HZ = 30_000
 
 
 class AD5933Chip(AD5933):
-    """Make one with `open`. The chip is powered down whenever it is not measuring.
+    """Make one with `open`. The chip is powered down after each call and each stream.
 
     Blocks have `freq_hz`, which is the frequency really generated, and the raw `dft`.
     """
@@ -148,7 +148,8 @@ class AD5933Chip(AD5933):
     def stream(self, duration_s: float | None = None) -> Generator[Block, None, None]:
         """Measure one frequency again and again. Blocks also have `time_s`, from the host's clock.
 
-        The chip measures only while the next block is being asked for, so nothing is lost.
+        The chip measures only while the next block is being asked for, so nothing is lost. It
+        keeps exciting the load in between, even past the duration, until the iterator ends.
         """
         self._check_open()
         duration_s = _checks.duration("duration_s", duration_s)
