@@ -3,7 +3,9 @@
 import ctypes
 import gc
 import os
+import sys
 import threading
+import time
 
 import numpy as np
 import pyftdi.ftdi
@@ -11,6 +13,7 @@ import pyftdi.i2c
 import pytest
 import smbus2
 from decoding import decode, joined, kinds
+from stimulating import wait_for
 
 import bioafe
 from bioafe import AD5933, Block, Circuit, DeviceError
@@ -276,3 +279,22 @@ def test_stop_ends_a_sweep_and_powers_down():
         with pytest.raises(bioafe.DeviceError, match="sweep was stopped"):
             device.sweep(5000, 100_000, 500, repeats=100)
         assert bus.commands[-1] >> 4 == 0xA
+
+
+@pytest.mark.parametrize("ending", ["duration", "stop", "exception at a prompt"])
+def test_excitation_ends_although_the_consumer_is_stuck(ending, monkeypatch):
+    bus = EmulatedBus()
+    with AD5933.open(bus) as chip:
+        began, blocks = time.monotonic(), chip.stream(0.4 if ending == "duration" else 60)
+        next(blocks)
+        time.sleep(0.1)
+        assert bus.commands[-1] >> 4 != 0xA
+        if ending == "stop":
+            chip.stop()
+        elif ending != "duration":
+            monkeypatch.setattr(sys, "last_value", KeyError(), raising=False)
+        wait_for(lambda: bus.commands[-1] >> 4 == 0xA, timeout_s=2)
+        assert time.monotonic() - began > (0.4 if ending == "duration" else 0.1)
+        commands = len(bus.commands)
+        assert (list(blocks), len(bus.commands)) == ([], commands)
+        assert len(next(chip.stream(1))) > 0

@@ -19,6 +19,7 @@ from bioafe.devices.ad5933._calibration import Calibration
 from bioafe.devices.ad5933._hardware import DFT_POINTS, INTERNAL_CLOCK_HZ, RANGES, Clock
 from bioafe.devices.ad5933._reception import calibrated
 from bioafe.devices.ad5933._registers import MAX_CODE, MAX_INCREMENTS, Command, Registers
+from bioafe.devices.ad5933._timer import StreamTimer
 from bioafe.devices.ad5933.driver import AD5933, I2C_EMULATOR, as_calibration
 from bioafe.devices.ad5933.emulator import EmulatedBus
 from bioafe.errors import DeviceError
@@ -52,7 +53,7 @@ class AD5933Chip(AD5933):
         self._registers = Registers(bus, **settings, external_clock=is_external)
         self._lock = threading.RLock()  # so that closing never lands inside a point
         self._samples = 0
-        self._is_busy = False
+        self._is_busy = self._is_powered = False
         super().__init__(_Release(bus, self._registers, self._lock))
         self._registers.journal = self._journal
         self._settings = {"device": "ad5933", **self._meta, "settling_cycles": settling_cycles}
@@ -158,7 +159,7 @@ class AD5933Chip(AD5933):
         """Measure one frequency again and again. Blocks also have `time_s`, from the host's clock.
 
         The chip measures only while the next block is being asked for, so nothing is lost. It
-        keeps exciting the load in between, even past the duration, until the iterator ends.
+        keeps exciting the load in between, until the duration ends or the stream is stopped.
         """
         self._check_open()
         duration_s = _checks.duration("duration_s", duration_s)
@@ -168,17 +169,20 @@ class AD5933Chip(AD5933):
         return self._stream(code, duration_s, self._stops)
 
     def _stream(self, code: int, duration_s: float, stops: int) -> Generator[Block, None, None]:
-        with self._powered():
-            began, index = time.monotonic(), 0
-            points = self._measure(code, 0, 0, None)
-            while time.monotonic() - began < duration_s and self._stops == stops:
+        timer = StreamTimer(duration_s, lambda: self._stops != stops)
+        with self._powered(), timer.running(self._power_down):
+            index, points = 0, self._measure(code, 0, 0, None)
+            while True:
                 results: list[complex] = []
                 times_s, failure = [], None
-                until = min(time.monotonic() + POLL_S, began + duration_s)
+                until = min(time.monotonic() + POLL_S, timer.deadline)
                 try:
-                    while not results or time.monotonic() < until:
-                        results.append(next(points))
-                        times_s.append(time.monotonic() - began)
+                    with timer.measuring:
+                        if timer.is_over:
+                            break
+                        while not results or time.monotonic() < until:
+                            results.append(next(points))
+                            times_s.append(time.monotonic() - timer.began)
                 except DeviceError as error:
                     failure = error
                 if results:
@@ -211,7 +215,7 @@ class AD5933Chip(AD5933):
         self._check_open()
         if self._is_busy:
             raise DeviceError("a stream is running: finish it or close its iterator first")
-        self._is_busy = True
+        self._is_busy = self._is_powered = True
         try:
             yield
         except BaseException:
@@ -225,8 +229,9 @@ class AD5933Chip(AD5933):
 
     def _power_down(self) -> None:
         with self._lock:
-            if self._close.alive:
+            if self._close.alive and self._is_powered:
                 self._registers.command(Command.POWER_DOWN)
+                self._is_powered = False
 
     def _measure(
         self, code: int, step: int, increments: int, repeats: int | None
