@@ -24,7 +24,7 @@ native = Extension(
     "bioafe._core._native",
     sources=["src/bioafe/_core/_native.pyx", *files("csrc/*.c")],
     depends=files("csrc/**/*.h", "src/bioafe/include/*_python.h"),
-    include_dirs=["csrc/include", "src/bioafe/include", numpy.get_include()],
+    include_dirs=["csrc", "csrc/include", "src/bioafe/include", numpy.get_include()],
     define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
     extra_compile_args=["/std:c11"] if WINDOWS else GCC_FLAGS,
     extra_link_args=[] if WINDOWS else ["-pthread"],

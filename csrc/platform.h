@@ -8,6 +8,9 @@
 #include <windows.h>
 typedef volatile long shared_int; /* aligned loads and stores are atomic here */
 static inline int shared_next(shared_int *i) { return (int)InterlockedIncrement(i) - 1; }
+static inline bool shared_claim(shared_int *i, int value) {
+    return InterlockedCompareExchange(i, value, 0) == 0;
+}
 typedef SRWLOCK lock;
 static inline bool lock_init(lock *l) { return InitializeSRWLock(l), true; }
 static inline void lock_acquire(lock *l) { AcquireSRWLockExclusive(l); }
@@ -25,6 +28,10 @@ static inline double steady_seconds(void) {
 #include <time.h>
 typedef atomic_int shared_int;
 static inline int shared_next(shared_int *i) { return atomic_fetch_add(i, 1); }
+/* Set it if it is still 0, and say whether it was. */
+static inline bool shared_claim(shared_int *i, int value) {
+    return atomic_compare_exchange_strong(i, &(int){0}, value);
+}
 typedef pthread_mutex_t lock;
 static inline bool lock_init(lock *l) { return pthread_mutex_init(l, NULL) == 0; }
 static inline void lock_acquire(lock *l) { pthread_mutex_lock(l); }

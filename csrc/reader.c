@@ -13,11 +13,9 @@ bioafe_status bioafe_reader_start(bioafe_reader **reader, int fd, bioafe_ring *r
 void bioafe_reader_stop(bioafe_reader *reader) { (void)reader; }
 
 #else
-#include <errno.h>
+#include "thread.h"
 #include <fcntl.h>
 #include <poll.h>
-#include <pthread.h>
-#include <signal.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -28,29 +26,36 @@ enum { GATHER_MS = 5, TTY_READ_LIMIT = 4000 };
 struct bioafe_reader {
     int fd, wake[2];
     bioafe_ring *ring;
-    pthread_t thread;
+    thread thread;
     pid_t owner;
 };
 
-static void *drain(void *argument) {
+/* An idle serial port also reads as empty, so only after poll can that mean a hang-up. Even then
+ * the guard process may just have been quicker, unless it happens time after time. */
+static bool has_hung_up(const struct pollfd *port, int empty_reads) {
+    return (port->revents & (POLLHUP | POLLERR)) || !isatty(port->fd) || empty_reads > 20;
+}
+
+static void drain(void *argument) {
     const bioafe_reader *reader = argument;
     struct pollfd watched[] = {{.fd = reader->fd, .events = POLLIN},
                                {.fd = reader->wake[0], .events = POLLIN}};
     uint8_t bytes[16384];
-    for (;;) {
-        /* An idle serial port also reads as empty: only after poll does that mean a hang-up. */
+    for (int empty_reads = 0;;) {
         ssize_t size = poll(watched, 2, -1);
         if (size > 0 && watched[1].revents)
-            return NULL;
+            return;
         if (size > 0)
             size = read(reader->fd, bytes, sizeof bytes);
         if (size > 0) {
+            empty_reads = 0;
             bioafe_ring_write(reader->ring, bytes, (size_t)size);
             if (size < TTY_READ_LIMIT)
                 poll(&watched[1], 1, GATHER_MS);
-        } else if (size == 0 || (errno != EINTR && errno != EAGAIN)) {
+        } else if (size == 0 ? has_hung_up(watched, ++empty_reads)
+                             : errno != EINTR && errno != EAGAIN) {
             bioafe_ring_end(reader->ring, size == 0 ? 0 : errno);
-            return NULL;
+            return;
         }
     }
 }
@@ -74,13 +79,8 @@ bioafe_status bioafe_reader_start(bioafe_reader **result, int fd, bioafe_ring *r
     fcntl(reader->wake[0], F_SETFD, FD_CLOEXEC);
     fcntl(reader->wake[1], F_SETFD, FD_CLOEXEC);
 
-    /* The thread inherits a full mask, so that Ctrl-C interrupts the application's own wait. */
-    sigset_t all, before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    const int error = pthread_create(&reader->thread, NULL, drain, reader);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    if (error) {
+    if (!thread_start(&reader->thread, drain, reader)) {
+        const int error = errno;
         release(reader);
         errno = error;
         return BIOAFE_ESYSTEM;
@@ -96,7 +96,7 @@ void bioafe_reader_stop(bioafe_reader *reader) {
     if (reader->owner == getpid()) {
         while (write(reader->wake[1], "", 1) < 0 && errno == EINTR)
             continue;
-        pthread_join(reader->thread, NULL);
+        thread_join(&reader->thread);
     }
     release(reader);
 }

@@ -1,7 +1,6 @@
 /* A bounded queue of bytes that knows where it overflowed and where its writer paused. */
 #define _POSIX_C_SOURCE 200809L
-#include "bioafe.h"
-#include "platform.h"
+#include "stim_cutoff.h"
 #include <stdlib.h>
 #include <string.h>
 
@@ -89,6 +88,13 @@ uint64_t bioafe_ring_written(bioafe_ring *ring) {
     const uint64_t written = ring->written;
     lock_release(&ring->lock);
     return written;
+}
+
+double bioafe_ring_written_at(bioafe_ring *ring) {
+    lock_acquire(&ring->lock);
+    const double seconds = ring->written_s;
+    lock_release(&ring->lock);
+    return seconds;
 }
 
 bioafe_ring_chunk bioafe_ring_take(bioafe_ring *ring, uint8_t *out, size_t room) {

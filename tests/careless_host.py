@@ -5,6 +5,7 @@ It prints the time at which its trouble begins.
 
 import asyncio
 import ctypes
+import faulthandler
 import itertools
 import math
 import os
@@ -13,6 +14,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 
 from stimulating import prepared
 
@@ -63,9 +65,75 @@ def exit_abruptly():
 
 
 def crash():
-    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     forget()
     ctypes.string_at(0)
+
+
+def abort():
+    forget()
+    os.abort()
+
+
+def overflow_the_stack():
+    nest = ()
+    for _ in range(1_000_000):
+        nest = (nest,)
+    forget()
+    hash(nest)
+
+
+def crash_in_a_thread():
+    forget()
+    threading.Thread(target=ctypes.string_at, args=(0,)).start()
+    time.sleep(60)
+
+
+def crash_with_faulthandler():
+    faulthandler.enable()
+    crash()
+
+
+def crash_with_faulthandler_from_an_earlier_run():
+    start()
+    faulthandler.enable()
+    device.stop()
+    crash()
+
+
+def become_another_program():
+    forget()
+    os.execvp("sleep", ["sleep", "60"])
+
+
+def ask_the_terminal():
+    forget()
+    input()
+
+
+def report():
+    """Prints what it got, and what it was told."""
+    start()
+    announce()
+    try:
+        samples = sum(map(len, blocks))
+    except bioafe.Error as error:
+        samples = error
+    print(device.stats.samples, device.stats.lost_samples, device.stop_reason, samples, flush=True)
+
+
+def obey():
+    """Streams for a time that comes on standard input, as do the names of its misdeeds."""
+
+    def follow():
+        for _ in blocks:
+            pass
+
+    warnings.simplefilter("ignore")
+    start(float(input()))
+    threading.Thread(target=follow, daemon=True).start()
+    announce()
+    for line in sys.stdin:
+        exec(line)
 
 
 def hang():
@@ -74,7 +142,7 @@ def hang():
 
 
 def hang_in_a_timed_run():
-    start(0.5)
+    start(0.2)
     announce()
     hold_the_gil_for_good()
 
@@ -137,7 +205,11 @@ if __name__ == "__main__":
     port, scenario = sys.argv[1:]
     signal.signal(signal.SIGINT, signal.default_int_handler)  # whatever the test runner inherited
     signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    signal.signal(signal.SIGQUIT, signal.SIG_DFL)
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     if scenario.endswith("without_a_descriptor"):
         Link._find_descriptor = lambda self: None
     device = prepared(bioafe.Stimulator.open(port))
+    if port.startswith("rfc2217"):  # which pyserial reads a byte at a time
+        device.setup(sample_period_us=100)
     globals()[scenario]()

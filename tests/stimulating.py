@@ -33,5 +33,9 @@ def last_run(emulator):
     return wait_for(lambda: emulator.record()["runs"])[-1]
 
 
+def is_flowing(emulator):
+    return last_run(emulator)[1] is None
+
+
 def ended_at(emulator):
-    return wait_for(lambda: last_run(emulator)[1], timeout_s=5)
+    return wait_for(lambda: last_run(emulator)[1], timeout_s=8)

@@ -203,8 +203,7 @@ def test_a_stop_that_is_not_confirmed_keeps_the_window_open(user, emulator):
     assert "is off" not in user.window.note.text()
 
 
-def test_current_that_will_not_stop_is_shown_and_stopped_again(user, emulator, monkeypatch):
-    monkeypatch.setattr("bioafe.devices.stimulator._supervisor._REPEATS", 1)
+def test_current_that_will_not_stop_is_shown_and_stopped_again(user, emulator):
     window, panel = user.window, user.prepare(emulator.port)
     user.click(panel.start)
     last_run(emulator)

@@ -16,6 +16,9 @@ PROBE = "aa39 2727 0000 0000"
 MEASURE = "aa39 1027 0000 0000", "aa41 0300 2e0900"  # 10,000 Hz; 2350 ohms
 SAVE = "aa3b", ""
 DEFAULT_SETUP = "aa31 3c00 6400 1400 0800", ""
+# Two points of 0 µA for 320 µs. Misread, 320 µA is 32 mV across the shunt, for a gain of 32.
+ZEROS, MISREAD_ZEROS = "aa37 0200 0000 4001 0000 4001", "aa37 0200 0000 0000 4001 4001"
+LAYOUT = (ZEROS, "aa45 4040"), (ZEROS, "aa45 4040"), (MISREAD_ZEROS, "aa45 1020")
 SQUARE = Waveform.square(peak_ua=1000, freq_hz=20, width_us=750)
 SQUARE_BYTES = "aa37 0300 18fc ee02 e803 ee02 0000 74bd"  # -1000, 750; 1000, 750; 0, 48,500
 
@@ -65,6 +68,7 @@ def test_the_whole_sequence_low_byte_first():
         ("aa31 3c00 6400 1000 0800", ""),
         MEASURE,
         SAVE,
+        *LAYOUT,
         (SQUARE_BYTES, "aa45 0410"),
         ("aa35", "bb" + "6400 f6ff" * 200),
         STOP,
@@ -76,7 +80,11 @@ def test_the_whole_sequence_low_byte_first():
         assert (device.byte_order, device.gains) == ("little", Gains(4, 16))
         [block] = device.stream(0.1)
     assert (block["voltage_mv"][0], block["current_ua"][0], block.rate_hz) == (1000, -10, 62_500)
-    assert block.meta == {"voltage_range_mv": 24_750, "current_range_ua": 1031.25}
+    assert block.meta == {
+        "voltage_range_mv": 24_750,
+        "current_range_ua": 1031.25,
+        "voltage_clipped": 0,
+    }
 
 
 def test_high_byte_first_with_amplitudes_first():
@@ -85,6 +93,8 @@ def test_high_byte_first_with_amplitudes_first():
         ("aa31 003d 0226 000a 000d", ""),
         ("aa39 c350 0000 0000", "aa41 0003 0003e8"),
         SAVE,
+        *[("aa37 0002 0000 0000 003a 003a", "aa45 4040")] * 2,  # 58 µs
+        ("aa37 0002 0000 003a 0000 003a", "aa45 4020"),
         ("aa37 0003 fc18 03e8 0000 02ee 02ee bd74", "aa45 0402"),
         layout="amplitudes-first",
     ) as device:
@@ -106,6 +116,7 @@ def test_a_sweep_to_100_khz_trusts_the_count(count, reply):
 def test_a_new_setup_is_followed_by_the_waveform_so_that_gains_are_chosen_again():
     with after_saving(
         DEFAULT_SETUP,
+        *LAYOUT,
         (SQUARE_BYTES, "aa45 0410"),
         ("aa31 3c00 6400 1400 1400", ""),
         (SQUARE_BYTES, "aa45 0210"),
@@ -118,7 +129,9 @@ def test_a_new_setup_is_followed_by_the_waveform_so_that_gains_are_chosen_again(
 def test_both_refusals_say_which_way_to_turn_the_key():
     with scripted((PROBE, "aa3f")) as device, pytest.raises(SafetyError, match='to "impedance"'):
         device.measure_impedance()
-    with after_saving(DEFAULT_SETUP, (SQUARE_BYTES, "aa45 0410"), ("aa35", "aa3d"), STOP) as device:
+    with after_saving(
+        DEFAULT_SETUP, *LAYOUT, (SQUARE_BYTES, "aa45 0410"), ("aa35", "aa3d"), STOP
+    ) as device:
         device.load(SQUARE)
         with pytest.raises(SafetyKeyError, match='to "stimulate"') as refusal:
             list(device.stream(5))
@@ -192,7 +205,10 @@ def test_refusals_come_before_any_byte():
 
 def test_dc_up_to_10_ua_or_when_allowed():
     with after_saving(
-        DEFAULT_SETUP, ("aa37 0100 0a00 f401", "aa45 4040"), ("aa37 0100 6400 f401", "aa45 2040")
+        DEFAULT_SETUP,
+        *LAYOUT,
+        ("aa37 0100 0a00 f401", "aa45 4040"),
+        ("aa37 0100 6400 f401", "aa45 2040"),
     ) as device:
         device.load(Waveform([10], 500))
         device.load(Waveform([100], 500), allow_dc=True)
@@ -200,7 +216,7 @@ def test_dc_up_to_10_ua_or_when_allowed():
 
 def test_too_much_predicted_voltage_is_warned_of():
     setup = "aa31 3c00 6400 1400 2b00", ""  # 1 mA x 2350 ohms x 43 is 101 V
-    with after_saving(setup, (SQUARE_BYTES, "aa45 0010")) as device:
+    with after_saving(setup, *LAYOUT, (SQUARE_BYTES, "aa45 0010")) as device:
         device.setup(impedance_factor=43)
         with pytest.warns(SafetyWarning, match="101 V: .*compliance.*PGA gain of 0") as caught:
             device.load(SQUARE)
@@ -208,14 +224,14 @@ def test_too_much_predicted_voltage_is_warned_of():
 
 
 def test_a_peak_that_leaves_no_room_to_see_an_excess_is_warned_of():
-    steps = DEFAULT_SETUP, ("aa37 0200 fafb f401 0604 f401", "aa45 0410")
+    steps = DEFAULT_SETUP, *LAYOUT, ("aa37 0200 fafb f401 0604 f401", "aa45 0410")
     with after_saving(*steps) as device, pytest.warns(SafetyWarning, match="1030 µA fills"):
         device.load(Waveform([-1030, 1030], 500))
 
 
 def test_gains_show_when_the_waveform_was_misread():
     with after_saving(
-        DEFAULT_SETUP, (SQUARE_BYTES, "aa45 0101"), (SQUARE_BYTES, "aa45 0000")
+        DEFAULT_SETUP, *LAYOUT, (SQUARE_BYTES, "aa45 0101"), (SQUARE_BYTES, "aa45 0000")
     ) as device:
         with pytest.warns(SafetyWarning, match="gain of 1, where 1000 µA calls for 16"):
             device.load(SQUARE)
@@ -223,3 +239,48 @@ def test_gains_show_when_the_waveform_was_misread():
             device.load(SQUARE)
         with pytest.raises(DeviceError, match=r"call load\(\)"):
             device.stream(1)
+
+
+def probed(*gains):
+    return [
+        (command, f"aa45 40{gain:02x}") for (command, _), gain in zip(LAYOUT, gains, strict=True)
+    ]
+
+
+def test_the_other_layout_is_found_before_any_current():
+    square = "aa37 0300 18fc e803 0000 ee02 ee02 74bd", "aa45 0410"
+    with after_saving(DEFAULT_SETUP, *probed(32, 32, 64), square, square) as device:
+        assert device.layout is None
+        device.load(SQUARE)
+        device.load(SQUARE)
+        assert device.layout == "amplitudes-first"
+
+
+def test_a_layout_that_was_given_wrongly_is_refused_with_no_waveform_sent():
+    with after_saving(DEFAULT_SETUP, *probed(32, 32, 64) * 2, layout="interleaved") as device:
+        for _ in range(2):
+            with pytest.raises(SafetyError, match="reads points as 'amplitudes-first'"):
+                device.load(SQUARE)
+        with pytest.raises(DeviceError, match=r"call load\(\)"):
+            device.stream(1)
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [probed(64, 64, 64) * 2, probed(32, 32, 32) * 2, probed(0, 0, 32) * 2, [(ZEROS, "")]],
+    ids=["one gain", "no gain of 64", "no gain for no current", "no reply"],
+)
+def test_replies_that_fit_neither_layout_are_warned_of_once(steps):
+    square = SQUARE_BYTES, "aa45 0410"
+    with after_saving(DEFAULT_SETUP, *steps, square, square, timeout_s=0.3) as device:
+        with pytest.warns(SafetyWarning, match="fit neither layout, so 'interleaved' is assumed"):
+            device.load(SQUARE)
+        device.load(SQUARE)
+        assert device.layout is None
+
+
+def test_replies_that_run_one_late_do_not_teach_the_wrong_layout():
+    steps = *probed(32, 64, 64), *LAYOUT, (SQUARE_BYTES, "aa45 0410")
+    with after_saving(DEFAULT_SETUP, *steps) as device:
+        device.load(SQUARE)
+        assert device.layout == "interleaved"

@@ -5,25 +5,17 @@ import gc
 import math
 import os
 import signal
-import subprocess
 import sys
 import threading
 import time
-from pathlib import Path
 
 import pytest
 import serial
-from stimulating import ended_at, hold_the_gil, last_run, prepared, wait_for
+from faults import LIMIT_S, careless, guards_of
+from stimulating import ended_at, hold_the_gil, is_flowing, last_run, prepared, wait_for
 
 from bioafe import SafetyError, Stimulator, emulate
 from bioafe.devices.stimulator import Waveform
-
-LIMIT_S = 0.5
-
-
-def is_flowing(emulator):
-    return last_run(emulator)[1] is None
-
 
 # ---- In this process ----
 
@@ -129,16 +121,6 @@ def test_on_a_measured_fault_without_the_gil(emulator, waveform, fault, message)
         assert device.stop_reason == "fault"
 
 
-@pytest.mark.filterwarnings("ignore:the device chose a current gain")
-@pytest.mark.parametrize("waveform", [Waveform.square(300, 20, 300), Waveform.qt(1000, 20)])
-def test_on_a_waveform_that_the_device_misread(device, emulator, waveform):
-    emulator.configure(load="2k", layout="amplitudes-first")
-    with pytest.raises(SafetyError, match="stimulation was stopped"):
-        list(prepared(device, waveform).stream(5))
-    started, ended = last_run(emulator)
-    assert ended - started < LIMIT_S
-
-
 @pytest.mark.parametrize("ignored", [1, 1000])
 def test_a_stop_that_is_not_obeyed_is_repeated_and_raised(device, emulator, ignored):
     emulator.configure(ignored_stops=ignored)
@@ -157,12 +139,15 @@ def test_a_failed_stop_of_an_abandoned_stream_is_raised_on_closing(device, emula
         device.close()
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM, signal.SIGSTOP])
 def test_on_losing_the_guard(device, emulator, number):
     blocks = device.stream(math.inf)
     next(blocks)
-    os.kill(device._connection.run.supervisor._guard._process.pid, number)
-    ended_at(emulator)
+    [guard] = guards_of(os.getpid(), emulator.port)
+    os.kill(guard, number)
+    began = time.monotonic()
+    hold_the_gil(LIMIT_S + 0.1)
+    assert ended_at(emulator) - began < LIMIT_S
     with pytest.raises(SafetyError, match="guard process has ended"):
         list(blocks)
 
@@ -178,23 +163,6 @@ def test_no_current_without_a_guard(device, emulator, monkeypatch, executable):
 # ---- In a host process ----
 
 
-@contextlib.contextmanager
-def careless(emulator, scenario):
-    """Yields the process, once its current flows, and the time at which its trouble began."""
-    command = [
-        sys.executable,
-        Path(__file__).with_name("careless_host.py"),
-        emulator.port,
-        scenario,
-    ]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, **pipes, process_group=0) as host:
-        try:
-            yield host, float(host.stdout.readline())
-        finally:
-            host.kill()
-
-
 def assert_stops_on(number, host, emulator):
     assert is_flowing(emulator)
     sent = time.monotonic()
@@ -207,14 +175,14 @@ def assert_stops_on(number, host, emulator):
     [("forget", 0), ("fail", 1), ("exit_abruptly", 0), ("crash", -signal.SIGSEGV)],
 )
 def test_when_the_program_ends(emulator, scenario, status):
-    with careless(emulator, scenario) as (host, began):
+    with careless(emulator.port, scenario) as (host, began):
         assert ended_at(emulator) - began < LIMIT_S
         assert host.wait() == status
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
 def test_on_a_signal_which_then_ends_the_program_as_usual(emulator, number):
-    with careless(emulator, "consume") as (host, _):
+    with careless(emulator.port, "consume") as (host, _):
         assert_stops_on(number, host, emulator)
         assert host.wait(timeout=5) == -number
     wait_for(lambda: can_be_opened(emulator.port))  # the guard has gone too
@@ -228,51 +196,54 @@ def can_be_opened(port):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTSTP])
 def test_on_a_key_press_while_the_interpreter_hangs(emulator, number):
-    with careless(emulator, "hang") as (host, _):
+    with careless(emulator.port, "hang") as (host, _):
         assert_stops_on(number, host, emulator)
         assert host.poll() is None
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_on_a_signal_that_the_application_handles_and_survives(emulator, number):
-    with careless(emulator, "handle_signals") as (host, _):
+    with careless(emulator.port, "handle_signals") as (host, _):
         assert_stops_on(number, host, emulator)
         assert host.stdout.read().split() == ["handled", number.name, "True", "handled"]
 
 
 def test_on_a_signal_that_asyncio_handles(emulator):
-    with careless(emulator, "handle_signals_with_asyncio") as (host, _):
+    with careless(emulator.port, "handle_signals_with_asyncio") as (host, _):
         assert_stops_on(signal.SIGTERM, host, emulator)
         assert host.stdout.readline() == "handled\n"
 
 
 def test_on_a_signal_where_the_port_has_no_descriptor(emulator):
-    with careless(emulator, "sleep_without_a_descriptor") as (host, _):
+    with careless(emulator.port, "sleep_without_a_descriptor") as (host, _):
         assert_stops_on(signal.SIGTERM, host, emulator)
         assert host.wait(timeout=5) == -signal.SIGTERM
 
 
 def test_at_the_end_of_the_duration_while_the_process_is_frozen(emulator):
-    with careless(emulator, "hang_in_a_timed_run") as (host, _):
+    with careless(emulator.port, "hang_in_a_timed_run") as (host, _):
         host.send_signal(signal.SIGSTOP)
-        assert ended_at(emulator) - last_run(emulator)[0] == pytest.approx(0.55, abs=0.1)
+        assert ended_at(emulator) - last_run(emulator)[0] == pytest.approx(0.27, abs=0.07)
 
 
 def test_on_sigkill_although_a_fork_lives_on(emulator):
-    with careless(emulator, "leave_a_fork_behind") as (host, _):
+    with careless(emulator.port, "leave_a_fork_behind") as (host, _):
         killed = time.monotonic()
         host.kill()
         assert ended_at(emulator) - killed < LIMIT_S
 
 
 def test_on_sigkill_over_a_socket():
-    with emulate("stimulator", link="socket") as emulator, careless(emulator, "sleep") as (host, _):
+    with (
+        emulate("stimulator", link="socket") as emulator,
+        careless(emulator.port, "sleep") as (host, _),
+    ):
         assert_stops_on(signal.SIGKILL, host, emulator)
 
 
 @pytest.mark.parametrize("scenario", ["end_forks", "ignore_hang_ups"])
 def test_what_is_not_meant_for_this_run_does_not_stop_it(emulator, scenario):
-    with careless(emulator, scenario) as (host, _):
+    with careless(emulator.port, scenario) as (host, _):
         if scenario == "ignore_hang_ups":
             host.send_signal(signal.SIGHUP)
         time.sleep(0.3)

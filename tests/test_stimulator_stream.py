@@ -75,11 +75,11 @@ def test_the_emulator_drops_data_when_the_host_is_frozen_and_the_host_says_so(em
     with subprocess.Popen(command, cwd=Path(__file__).parent, stdout=subprocess.PIPE) as host:
         wait_for(lambda: emulator.record()["frames"] > 200)
         host.send_signal(signal.SIGSTOP)
-        time.sleep(0.5)
+        time.sleep(0.2)  # a longer freeze ends the stream
         host.send_signal(signal.SIGCONT)
         lost, gaps = map(int, host.communicate()[0].split())
     dropped = emulator.record()["dropped_packets"]
-    assert dropped > 100
+    assert dropped > 40
     assert (lost / 200, gaps) == (pytest.approx(dropped, abs=3), 1)
 
 

@@ -331,8 +331,9 @@ enum {
 typedef struct bioafe_cutoff bioafe_cutoff;
 
 /* A cutoff writes the stop command to fd when it trips; with fd -1 it only notes the cause.
- * On POSIX it trips on SIGINT, SIGTERM, SIGHUP and SIGTSTP unless they are ignored, and the signal
- * then has the effect that it would have had. */
+ * On POSIX it trips on SIGINT, SIGTERM, SIGHUP, SIGTSTP, SIGSEGV, SIGBUS, SIGABRT, SIGFPE and
+ * SIGILL unless they are ignored, and on SIGQUIT, SIGTRAP, SIGSYS and SIGXCPU unless they are
+ * handled too. The signal then has the effect that it would have had. */
 bioafe_status bioafe_cutoff_create(bioafe_cutoff **cutoff, int fd);
 
 /* Safe from any thread or signal handler. The first cause is kept. */

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bioafe import _checks, _extras
+from bioafe import _checks, _clipping, _extras
 
 __all__ = ["Block", "Gap", "Marker", "Stats"]
 
@@ -85,7 +85,10 @@ class Block:
 
     @classmethod
     def concatenate(cls, blocks: Iterable["Block"]) -> "Block":
-        """Join consecutive blocks of one stream, keeping their gaps and markers."""
+        """Join consecutive blocks of one stream, keeping their gaps and markers.
+
+        `meta` has the latest of each entry, but the sum of `voltage_clipped`.
+        """
         parts = list(blocks)
         if not parts:
             raise ValueError("there are no blocks to concatenate")
@@ -102,7 +105,7 @@ class Block:
             first.rate_hz,
             next((part.start for part in parts if len(part)), parts[-1].start),
             tuple(gap for part in parts for gap in part.gaps),
-            {key: value for part in parts for key, value in part.meta.items()},
+            _clipping.merge(part.meta for part in parts),
             tuple(marker for part in parts for marker in part.markers),
         )
 
@@ -130,13 +133,14 @@ class Block:
         """A copy of some rows, with the gaps and markers since the row before them."""
         after = indices[first - 1] if first else -math.inf
         last = indices[end - 1] if end < len(self) else math.inf
+        arrays = {name: array[first:end].copy() for name, array in self._arrays.items()}
         return _adopt(
-            {name: array[first:end].copy() for name, array in self._arrays.items()},
+            arrays,
             self.rate_hz,
             int(indices[first]),
             # A reset has no length, so its index is that of the row after it.
             tuple(gap for gap in self.gaps if after < gap.index <= last),
-            dict(self.meta),
+            _clipping.recount(arrays, dict(self.meta)),
             tuple(marker for marker in self.markers if after < marker.index <= last),
         )
 

@@ -1,6 +1,9 @@
 /* The reader thread, ring, watch and cutoff together, on a local socket pair. */
 #define _POSIX_C_SOURCE 200809L
+#include "../../csrc/stim_sentry.h"
 #include "check.h"
+#include <fcntl.h>
+#include <poll.h>
 #include <pthread.h>
 #include <signal.h>
 #include <sys/socket.h>
@@ -88,7 +91,54 @@ static void check_cutoff(bool by_signal) {
     close(ends[1]);
 }
 
+/* This thread plays both the guard, and a device that ignores its first stop. */
+static void check_sentry(bool is_guard_answering) {
+    static const uint8_t frame[801] = {0xBB};
+    const bioafe_stim_limits limits = {1000, 1300, 16500, 99000, 10, 300, 90000, 400};
+    int port[2], guard[2], stops = 0;
+    bioafe_ring *ring;
+    bioafe_cutoff *cutoff;
+    bioafe_stim_watch *watch;
+    bioafe_sentry *sentry;
+    CHECK(socketpair(AF_UNIX, SOCK_STREAM, 0, port) == 0);
+    CHECK(socketpair(AF_UNIX, SOCK_STREAM, 0, guard) == 0);
+    CHECK(fcntl(guard[0], F_SETFL, O_NONBLOCK) == 0);
+    CHECK(bioafe_ring_create(&ring, 100) == BIOAFE_OK);
+    CHECK(bioafe_cutoff_create(&cutoff, port[0]) == BIOAFE_OK);
+    CHECK(bioafe_stim_watch_start(&watch, &limits, 60, 100, ring, cutoff) == BIOAFE_OK);
+    const bioafe_sentry_terms terms = {guard[0], -1, 0.4, 60, 0.1, 0.25};
+    CHECK(bioafe_sentry_start(&sentry, &terms, ring, watch, cutoff) == BIOAFE_OK);
+    bioafe_sentry_begin(sentry, is_guard_answering ? 0.5 : 60);
+
+    char said[256] = "";
+    CHECK(read(guard[1], said, 8) == 8 && strcmp(said, "running ") == 0);
+    for (int round = 0; stops < 2; round++) {
+        struct pollfd ends[] = {{.fd = port[1], .events = POLLIN},
+                                {.fd = guard[1], .events = POLLIN}};
+        CHECK(round < 2000 && poll(ends, 2, 5) >= 0);
+        bioafe_ring_write(ring, frame, sizeof frame);
+        if (ends[0].revents)
+            stops += read(port[1], said, 2) == 2 && memcmp(said, "\xAA\x33", 2) == 0;
+        if (ends[1].revents && read(guard[1], said, sizeof said) > 0 && is_guard_answering)
+            CHECK(write(guard[1], ".", 1) == 1);
+    }
+    bioafe_sentry_end(sentry);
+    CHECK(bioafe_cutoff_cause(cutoff) == (is_guard_answering ? BIOAFE_TIME_UP : BIOAFE_UNGUARDED));
+    CHECK(bioafe_sentry_ask(sentry).repeats > 0);
+
+    bioafe_sentry_stop(sentry);
+    bioafe_stim_watch_stop(watch);
+    bioafe_cutoff_destroy(cutoff);
+    bioafe_ring_destroy(ring);
+    for (int i = 0; i < 2; i++) {
+        close(port[i]);
+        close(guard[i]);
+    }
+}
+
 void test_reader(void) {
+    check_sentry(true);
+    check_sentry(false);
     check_accounting();
     check_cutoff(false);
     check_cutoff(true);

@@ -140,3 +140,21 @@ cdef extern from "bioafe.h" nogil:
     int bioafe_stim_watch_frames(bioafe_stim_watch *watch)
     int bioafe_stim_watch_peak_ua(bioafe_stim_watch *watch)
     void bioafe_stim_watch_stop(bioafe_stim_watch *watch)
+
+cdef extern from "stim_sentry.h" nogil:
+    const int BIOAFE_ASKED, BIOAFE_TIME_UP, BIOAFE_NO_FRAMES
+    const int BIOAFE_LINK_LOST, BIOAFE_FROZEN, BIOAFE_UNGUARDED
+    ctypedef struct bioafe_sentry_terms:
+        int guard_fd, reader_fd
+        double lease_s, timeout_s, quiet_s, backlog_s
+    ctypedef struct bioafe_sentry_report:
+        int repeats, unheard_ms
+    ctypedef struct bioafe_sentry
+    bioafe_status bioafe_sentry_start(bioafe_sentry **sentry, const bioafe_sentry_terms *terms,
+                                      bioafe_ring *ring, bioafe_stim_watch *watch,
+                                      bioafe_cutoff *cutoff)
+    void bioafe_sentry_begin(bioafe_sentry *sentry, double duration_s)
+    void bioafe_sentry_end(bioafe_sentry *sentry)
+    bioafe_sentry_report bioafe_sentry_ask(bioafe_sentry *sentry)
+    void bioafe_sentry_stop(bioafe_sentry *sentry)
+    void bioafe_system_lend_stack()

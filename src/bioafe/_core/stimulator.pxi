@@ -118,3 +118,15 @@ cdef class StimulatorFrames:
         if self._events:
             return interleave(voltage, current, self._events)
         return [self.block(voltage, current)] if out.count else []
+
+
+def count_beyond(cnp.ndarray x not None, double limit):
+    """How many magnitudes reach the limit. NumPy's three calls would be a third of a live block."""
+    if cnp.PyArray_TYPE(x) != cnp.NPY_FLOAT or not cnp.PyArray_ISCARRAY_RO(x):
+        return int(np.count_nonzero(abs(x) >= limit))
+    cdef const float *values = <const float *>x.data
+    cdef float end = <float>limit
+    cdef cnp.npy_intp i, count = 0
+    for i in range(cnp.PyArray_SIZE(x)):
+        count += fabsf(values[i]) >= end
+    return count

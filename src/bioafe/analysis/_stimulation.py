@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from bioafe import _clipping
 from bioafe.block import Block
 
 
@@ -36,6 +37,4 @@ def unbroken_runs(block: Block) -> Iterator[tuple[int, NDArray[Any]]]:
 
 def clipping(samples: NDArray[Any], meta: dict[str, Any]) -> NDArray[np.bool_]:
     """For each sample of each row, whether it is at the end of the range that `meta` gives."""
-    # Less a unit of the wire, to which the ends are rounded.
-    limits = [meta.get("voltage_range_mv", np.inf) - 10, meta.get("current_range_ua", np.inf) - 1]
-    return np.asarray(abs(samples) >= np.array(limits)[:, None])
+    return np.asarray(abs(samples) >= np.array(_clipping.rails(meta))[:, None])

@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shape.add_argument("--allow-dc", action="store_true", help="allow more than 10 µA of net DC")
 
     board = parser.add_argument_group("device")
-    board.add_argument("--layout", choices=LAYOUTS, default=LAYOUTS[0], help="of waveform points")
+    board.add_argument("--layout", choices=LAYOUTS, help="of points; default: ask the device")
     board.add_argument("--sample-period-us", type=int, metavar="US", help="default: 20")
     board.add_argument("--divider", type=int, metavar="N", help="default: 60")
     board.add_argument("--shunt-ohm", type=int, metavar="OHM", help="default: 100")

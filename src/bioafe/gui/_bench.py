@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 import bioafe
+from bioafe._guard import SWITCH_OFF
 from bioafe.block import Block
 from bioafe.devices import _registry
-from bioafe.devices.stimulator._supervisor import SWITCH_OFF
 from bioafe.errors import DeviceError, RecordingError
 from bioafe.gui._displays import Display, display_for
 from bioafe.gui._emulations import start_emulator

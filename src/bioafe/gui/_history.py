@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable
 
+from bioafe import _clipping
 from bioafe.block import Block, Marker
 
 KEPT_ROWS = 1_000_000  # about what a sheet holds
@@ -31,5 +32,6 @@ class History:
         """An empty block, for notes made after the last sample."""
         last = self.blocks[-1]
         arrays = {name: last[name][:0] for name in last}
-        empty = Block(arrays, rate_hz=last.rate_hz, start=last._span()[1], meta=last.meta)
+        meta = _clipping.recount(arrays, dict(last.meta))
+        empty = Block(arrays, rate_hz=last.rate_hz, start=last._span()[1], meta=meta)
         return self.add(empty, notes)

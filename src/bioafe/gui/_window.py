@@ -18,8 +18,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from bioafe._guard import SWITCH_OFF
 from bioafe.devices.stimulator import SafetyKeyError
-from bioafe.devices.stimulator._supervisor import SWITCH_OFF
 from bioafe.errors import Error
 from bioafe.gui import _dialogs
 from bioafe.gui._ad5933_panel import AD5933Panel

@@ -6,6 +6,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from bioafe import _clipping
 from bioafe._table.sheets import check_unpacked_size
 from bioafe.block import Block, Gap, Marker, _adopt
 from bioafe.errors import FormatError
@@ -77,12 +78,15 @@ def _ours(arrays: dict[str, Any], source: str, request: Request) -> Block:
             f"{source} has format version {about['format_version']}, and this bioafe reads "
             f"version {_VERSION}; upgrade bioafe"
         )
+    channels, meta = {name: arrays[name] for name in about["channels"]}, about["meta"]
+    if _clipping.COUNT not in meta:  # as in the first release's files
+        _clipping.recount(channels, meta)
     return _adopt(
-        {name: arrays[name] for name in about["channels"]},
+        channels,
         request.rate_hz or about["rate_hz"],
         about["start"],
         tuple(Gap(**gap) for gap in about["gaps"]),
-        about["meta"] | {"format": "npz"},
+        meta | {"format": "npz"},
         tuple(Marker(**marker) for marker in about["markers"]),
     )
 

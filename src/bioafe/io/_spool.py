@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bioafe import _clipping
 from bioafe.block import Block, Gap, Marker
 
 
@@ -30,7 +31,7 @@ class Spool:
                 file.write(array.tobytes())
             self.gaps += block.gaps
             self.markers += block.markers
-            self.meta |= block.meta
+            self.meta = _clipping.merge([self.meta, block.meta])
             self.rows += len(block)
 
     @property

@@ -1,53 +1,105 @@
-"""A process that shares a port, and has the last word on it if this one cannot (POSIX)."""
+"""The host's end of the guard process, which is in bioafe/_guard."""
 
 import contextlib
 import os
-import select
-import subprocess
+import socket
 import sys
-from pathlib import Path
+import threading
+import time
+from typing import NamedTuple
 
+from bioafe._guard import posix as system
+from bioafe._guard.process import Terms
 from bioafe.errors import SafetyError
+from bioafe.transport._link import Link
 
-_SCRIPT = Path(__file__).with_name("_guard_process.py")
-_START_TIMEOUT_MS = 10_000
+_START_TIMEOUT_S = 10
+
+
+class Outcome(NamedTuple):
+    """Of the guard's attempt to stop the device."""
+
+    trouble: str | None  # None if it saw the device quiet
+    taken_bytes: int
+    heard_at: float
+    has_reconnected: bool
 
 
 class Guard:
-    def __init__(self, fd: int, message: bytes) -> None:
+    """The caller vouches on `channel`, and closes that when nothing uses it any more."""
+
+    def __init__(self, link: Link, terms: Terms) -> None:
+        assert link.shared_fd is not None
         failure = f"the guard process did not start with {sys.executable!r}, so neither did current"
+        arguments = [terms.name, terms.stop.hex(), *terms[2:], *(link.address or ())]
+        self.channel, theirs = socket.socketpair()
+        self.channel.setblocking(False)
         try:
-            self._process = subprocess.Popen(
-                [sys.executable, "-I", "-S", _SCRIPT, str(fd), message.hex(), str(os.getpid())],
-                bufsize=0,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                pass_fds=[fd],
-                start_new_session=True,  # out of reach of signals to our process group
-            )
-        except OSError as error:
+            with theirs:
+                self._process = system.spawn(
+                    link.shared_fd, theirs.fileno(), [*map(str, arguments)]
+                )
+        except (OSError, ValueError, TypeError) as error:
+            self.channel.close()
             raise SafetyError(f"{failure}: {error}") from error
-        try:
-            assert self._process.stdout
-            poller = select.poll()
-            poller.register(self._process.stdout, select.POLLIN)
-            if not poller.poll(_START_TIMEOUT_MS) or self._process.stdout.read(5) != b"ready":
-                raise SafetyError(failure)
-        except BaseException:
+        self._said, self._has_ended = b"", False
+        self._reading = threading.RLock()
+        if self._lines(1, _START_TIMEOUT_S)[:1] != ["ready"]:
             self.dismiss()
-            raise
+            self.channel.close()
+            raise SafetyError(failure)
+
+    def _lines(self, count: int, timeout_s: float) -> list[str]:
+        """All that it has said, after waiting so long for there to be `count` lines."""
+        assert self._process.stdout
+        deadline = time.monotonic() + timeout_s
+        with self._reading:
+            while not self._has_ended:
+                fd, is_enough = self._process.stdout.fileno(), self._said.count(b"\n") >= count
+                if not system.wait_for_input(fd, 0 if is_enough else deadline - time.monotonic()):
+                    break
+                data = os.read(fd, 4096)
+                self._said, self._has_ended = self._said + data, not data
+            return self._said.decode(errors="replace").split("\n")[:-1]
 
     @property
-    def is_alive(self) -> bool:
-        return self._process.poll() is None
+    def has_ended(self) -> bool:
+        self._lines(0, 0)
+        return self._has_ended
 
-    def send_after(self, seconds: float) -> None:
-        """Replaces any earlier time; infinity cancels it."""
-        assert self._process.stdin
-        with contextlib.suppress(BrokenPipeError):  # is_alive tells
-            self._process.stdin.write(f"{seconds}\n".encode())
+    @property
+    def has_taken_over(self) -> bool:
+        return len(self._lines(0, 0)) > 1
+
+    def take_over(self, timeout_s: float) -> bool:
+        """Returns whether it did."""
+        with contextlib.suppress(OSError):
+            self.channel.send(b"yours\n")
+        return len(self._lines(2, timeout_s)) > 1
+
+    def outcome(self, timeout_s: float) -> Outcome | None:
+        """The latest, once there is one."""
+        if len(lines := self._lines(3, timeout_s)) < 3:
+            return None
+        _, taken_bytes, heard_at, has_reconnected, trouble = lines[-1].split(" ", 4)
+        return Outcome(trouble or None, int(taken_bytes), float(heard_at), has_reconnected == "1")
 
     def dismiss(self) -> None:
-        """End it without its message."""
-        with self._process:
-            self._process.kill()
+        """End it without a stop."""
+        self._process.kill()
+        self._process.wait()
+        self._let_go()
+
+    def abandon(self) -> None:
+        """Leave the stop to it."""
+        with contextlib.suppress(OSError):  # closing is not enough while a fork has a copy
+            self.channel.shutdown(socket.SHUT_WR)
+        self._let_go()
+        with contextlib.suppress(RuntimeError):  # at exit there is no need
+            threading.Thread(target=self._process.wait, name="bioafe guard", daemon=True).start()
+
+    def _let_go(self) -> None:
+        assert self._process.stdout
+        with self._reading:
+            self._has_ended = True
+            self._process.stdout.close()

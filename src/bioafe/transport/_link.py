@@ -4,12 +4,14 @@ import contextlib
 import errno
 import os
 import select
+import socket
 import threading
 import time
 from collections import deque
 from typing import NamedTuple
 
 from bioafe import _core
+from bioafe._guard import posix
 from bioafe.errors import DeviceError
 from bioafe.transport._journal import Journal
 from bioafe.transport._ports import WRITE_TIMEOUT_S, open_port, unlock
@@ -38,9 +40,16 @@ class Link:
         self._is_closed, self._owner = False, os.getpid()
         self.journal = Journal()
         self._backlog: deque[Chunk] = deque()  # fetched for a recorder, and not yet read
-        self._room, self._read_at = buffer_bytes, time.monotonic()
+        self._room, self._read_at, self._arrived_s = buffer_bytes, time.monotonic(), 0.0
         try:
-            self.fd = self._find_descriptor()
+            self.fd = self.shared_fd = self._find_descriptor()
+            connection: socket.socket | None = getattr(self._port, "_socket", None)
+            self.address: tuple[str, int] | None = None  # of a network link's other end
+            with contextlib.suppress(OSError):  # if it has hung up already, reading will tell
+                self.address = connection.getpeername()[:2] if connection else None
+            if connection and name.lower().startswith("rfc2217://") and os.name == "posix":
+                # Only pyserial can read it, but Telnet passes on all that is written save 0xFF.
+                self.shared_fd = connection.fileno()
             self._reader: _core.Reader | _PortableReader
             if self.fd is None:
                 self._reader = _PortableReader(self)
@@ -95,12 +104,22 @@ class Link:
                 self._backlog.append(chunk)
                 self._room -= len(chunk.data)
 
+    def note_loss(self, size: int, last_at: float) -> None:
+        """Another process took so many bytes, the last of them at this `time.monotonic`."""
+        with self.journal.lock:
+            self.fetch()
+            arrived_s = round(max(last_at + ring_clock_s() - time.monotonic(), self._arrived_s), 6)
+            chunk = Chunk(b"", size, arrived_s, arrived_s - self._arrived_s)
+            self.journal.note("received", chunk)
+            self._backlog.append(chunk)
+
     def _take(self) -> Chunk:
         data, dropped, arrived_s, pause_s, pause_at, error = self.ring.take()
         # To whole microseconds, which a recording keeps exactly.
         chunk = Chunk(data, dropped, round(arrived_s * 1e6) / 1e6, pause_s, pause_at)
         if data or dropped:
             self.journal.note("received", chunk)
+            self._arrived_s = chunk.arrived_s or self._arrived_s
         elif error is not None:
             self.check()
         return chunk
@@ -109,6 +128,11 @@ class Link:
         """Raises DeviceError if the port has gone. A write to a dead socket can still succeed."""
         if (error := self.ring.error) is not None:
             raise self._disconnected(os.strerror(error) if error else "the other end hung up")
+
+    @property
+    def undelivered_bytes(self) -> int:
+        is_known = self.shared_fd is not None and not self._is_closed
+        return posix.undelivered_bytes(self.shared_fd or 0) if is_known else 0
 
     def write(self, data: bytes) -> None:
         with self._writing:

@@ -9,7 +9,7 @@ from bioafe.devices.stimulator._hardware import Setup
 ByteOrder: TypeAlias = Literal["little", "big"]
 Layout: TypeAlias = Literal["interleaved", "amplitudes-first"]
 BYTE_ORDERS = ("little", "big")
-LAYOUTS = ("interleaved", "amplitudes-first")
+LAYOUTS: tuple[Layout, ...] = ("interleaved", "amplitudes-first")
 
 STOP = b"\xaa\x33"
 START = b"\xaa\x35"

@@ -9,9 +9,9 @@ from bioafe.devices._connect import connect
 from bioafe.devices.stimulator import _commands
 from bioafe.devices.stimulator._hardware import Setup
 from bioafe.devices.stimulator._run import Run, SafetyKeyError
-from bioafe.devices.stimulator._supervisor import confirm_stop
+from bioafe.devices.stimulator._safeguards import stop_until_quiet
 from bioafe.devices.stimulator.protocol import Decoder, Gains, Impedance, Refusal
-from bioafe.errors import DeviceError
+from bioafe.errors import DeviceError, SafetyError
 
 Reply = TypeVar("Reply", Gains, Impedance)
 
@@ -32,12 +32,16 @@ class Connection:
             self._resources = resources.pop_all()
 
     def halt(self) -> None:
-        self.link.write(_commands.STOP)
-        confirm_stop(self.link, Setup().frame_s)
+        complaint = stop_until_quiet(self.link, Setup().frame_s)
         self.link.drain()
+        if complaint:
+            raise SafetyError(complaint)
 
     def clear(self) -> None:
         """Discard input that nobody asked for. If it is more than a reply, current may be on."""
+        if self.run:
+            self.run.supervisor.stop_again()
+            self.run.supervisor.release()
         if len(self.link.drain()) > 4:
             self.halt()
 
@@ -76,6 +80,7 @@ class Connection:
             return
         with self._resources:
             if self.run:
+                self._resources.callback(self.run.supervisor.release, is_closing=True)
                 self.run.finish()
             with contextlib.suppress(DeviceError):  # had current been on, the run would say so
                 self.link.write(_commands.STOP)

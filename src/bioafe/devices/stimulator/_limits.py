@@ -1,12 +1,12 @@
 """What may be sent, and what its measurements may look like."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bioafe._warn import warn
 from bioafe.design._stimulator_board import (
     COMPLIANCE_MV,
     MAX_DC_UA,
@@ -42,7 +42,7 @@ def check_waveform(waveform: Waveform, max_ua: float, allow_dc: bool) -> None:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, SafetyWarning, stacklevel=5)  # the caller of the driver's method
+    warn(message, SafetyWarning)
 
 
 def warn_of_voltage(setup: Setup, waveform: Waveform, impedance_ohm: float) -> None:
@@ -60,8 +60,11 @@ def warn_of_voltage(setup: Setup, waveform: Waveform, impedance_ohm: float) -> N
         )
 
 
-def check_gains(setup: Setup, waveform: Waveform, gains: Gains) -> None:
-    """The current gain follows from the peak, so it shows how the device read the waveform."""
+def check_gains(setup: Setup, waveform: Waveform, gains: Gains, assumed: str | None) -> None:
+    """The current gain follows from the peak, so it shows how the device read the waveform.
+
+    `assumed` is the layout, if the device did not confirm it.
+    """
     if gains.current == 0:
         raise SafetyError(
             "the device gave the current channel a PGA gain of 0, so current cannot be watched; "
@@ -75,7 +78,13 @@ def check_gains(setup: Setup, waveform: Waveform, gains: Gains) -> None:
             f"calls for {expected[0]}, so it may have misread the waveform; check byte_order and "
             "layout with a resistor before connecting a person"
         )
-    elif fills_range(setup, waveform, gains.current):
+    elif assumed:
+        _warn(
+            f"the device's gains for a waveform of no current fit neither layout, so {assumed!r} "
+            "is assumed and it may have misread the waveform; check layout with a resistor before "
+            "connecting a person"
+        )
+    if gains.current in expected and fills_range(setup, waveform, gains.current):
         _warn(
             f"{waveform.peak_ua} µA fills the current channel's range, so too much current may go "
             "unseen; choose a peak a few percent higher or lower, or a smaller shunt"

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bioafe import _clipping
 from bioafe.block import Block
 from bioafe.devices._reception import Reception
 from bioafe.devices.stimulator._hardware import FRAME_BYTES, FRAME_SAMPLES
@@ -15,8 +16,8 @@ from bioafe.transport._stalls import StallDetector
 class FrameReception(Reception):
     def __init__(self, decoder: Decoder, meta: dict[str, Any]) -> None:
         super().__init__(decoder)
-        self._meta = meta
-        self._stalls = StallDetector(FRAME_BYTES, FRAME_SAMPLES / decoder._rate_hz)
+        self._meta, self.rate_hz = meta, decoder._rate_hz
+        self._stalls = StallDetector(FRAME_BYTES, FRAME_SAMPLES / self.rate_hz)
         self._fed_bytes = 0
 
     @property
@@ -35,7 +36,7 @@ class FrameReception(Reception):
 
     def empty(self) -> Block:
         nothing = np.empty(0, np.float32)
-        return Block({"voltage_mv": nothing, "current_ua": nothing}, rate_hz=self.decoder._rate_hz)
+        return Block({"voltage_mv": nothing, "current_ua": nothing}, rate_hz=self.rate_hz)
 
     def _decode(self, items: list[Chunk | int]) -> list[Any]:
         events = []
@@ -50,4 +51,5 @@ class FrameReception(Reception):
         for event in events:
             if isinstance(event, Block):
                 event.meta.update(self._meta)
+                _clipping.recount(event._arrays, event.meta)
         return events

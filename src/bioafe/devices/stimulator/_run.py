@@ -1,12 +1,17 @@
 """The data of one spell of stimulation, from the ring to Blocks."""
 
 import threading
-import warnings
+import time
 from collections import deque
+from collections.abc import Callable, Generator
 
+from bioafe._guard import SWITCH_OFF
+from bioafe._warn import warn
 from bioafe.block import Block, Stats
-from bioafe.devices._reception import Reception
-from bioafe.devices.stimulator._supervisor import SWITCH_OFF, Supervisor
+from bioafe.devices._driver import POLL_S
+from bioafe.devices.stimulator._reception import FrameReception
+from bioafe.devices.stimulator._supervisor import Supervisor
+from bioafe.devices.stimulator._voltage_range import RangeCheck
 from bioafe.devices.stimulator.protocol import Refusal, _Event
 from bioafe.errors import DeviceError, Error, SafetyError, SafetyWarning
 from bioafe.transport._link import Link
@@ -27,8 +32,10 @@ class SafetyKeyError(SafetyError):
 class Run:
     """Blocks wait in `blocks`. Any thread may `finish` the run, and none of them is lost by it."""
 
-    def __init__(self, link: Link, reception: Reception, supervisor: Supervisor) -> None:
-        self.supervisor = supervisor
+    def __init__(
+        self, link: Link, reception: FrameReception, supervisor: Supervisor, voltage: RangeCheck
+    ) -> None:
+        self.supervisor, self._voltage = supervisor, voltage
         self.blocks: deque[Block] = deque()
         self.is_finished = self._is_advancing = False
         self._link, self._reception = link, reception
@@ -39,7 +46,42 @@ class Run:
     def stats(self) -> Stats:
         return self._reception.stats
 
-    def poll(self) -> None:
+    def deliver(
+        self, duration_s: float, is_cancelled: Callable[[], bool]
+    ) -> Generator[Block, None, None]:
+        """Start the current, and yield its data."""
+        try:
+            if is_cancelled():
+                return
+            self.supervisor.start(duration_s)
+            polled_at = time.monotonic()
+            while self.blocks or not self.is_finished:
+                if self.blocks:
+                    if self._voltage.add(self.blocks[0]):
+                        self._warn_of_clipping()
+                    yield self.blocks.popleft()
+                else:
+                    # The consumer's own time counts, so that a display gets a steady beat.
+                    time.sleep(max(polled_at + POLL_S - time.monotonic(), 0))
+                    polled_at = time.monotonic()
+                    self._poll()
+        except GeneratorExit:
+            self.finish()
+            self._warn_of_clipping()
+            raise
+        finally:
+            self.finish()  # if the iterator was abandoned, the device's next call raises any error
+        covered_s = (self.stats.samples + self.stats.lost_samples) / self._reception.rate_hz
+        is_short = self.supervisor.reason == "duration" and covered_s < 0.98 * duration_s - 0.25
+        shortfall = f"data came for only {covered_s:.2f} s of the {duration_s:g} s of stimulation"
+        self.report(shortfall if is_short else None)
+        self._warn_of_clipping()
+
+    def _warn_of_clipping(self) -> None:
+        if not self.supervisor.has_measured_a_fault and (advice := self._voltage.advice()):
+            warn(advice, SafetyWarning)
+
+    def _poll(self) -> None:
         self._advance(is_last=False)
         if self._error or self.supervisor.is_done:
             self.finish()
@@ -78,7 +120,7 @@ class Run:
         if error:
             raise error
         if text := "; ".join(filter(None, [shortfall, doubt])):
-            warnings.warn(text, RuntimeWarning if shortfall else SafetyWarning, stacklevel=3)
+            warn(text, RuntimeWarning if shortfall else SafetyWarning)
 
     def _read(self) -> None:
         try:

@@ -3,22 +3,24 @@
 import dataclasses
 import math
 import os
-import time
 from collections.abc import Generator
 from typing import Any, Self
 
 import numpy as np
 
 from bioafe import _checks
+from bioafe._guard import SWITCH_OFF
 from bioafe.block import Block, Stats
-from bioafe.devices._driver import POLL_S, Driver, Setting
+from bioafe.devices._driver import Driver, Setting
 from bioafe.devices.stimulator import _commands, _limits
 from bioafe.devices.stimulator._commands import ByteOrder, Layout
 from bioafe.devices.stimulator._connection import Connection
 from bioafe.devices.stimulator._hardware import MAX_UA, Setup
+from bioafe.devices.stimulator._layout import find_layout
 from bioafe.devices.stimulator._reception import FrameReception
 from bioafe.devices.stimulator._run import Run, SafetyKeyError
-from bioafe.devices.stimulator._supervisor import SWITCH_OFF, Supervisor
+from bioafe.devices.stimulator._supervisor import Supervisor
+from bioafe.devices.stimulator._voltage_range import RangeCheck
 from bioafe.devices.stimulator._waveform import Waveform
 from bioafe.devices.stimulator.protocol import Decoder, Gains, Impedance
 from bioafe.errors import DeviceError, Error, SafetyError
@@ -47,7 +49,12 @@ class Stimulator(Driver):
             "of commands; asked of the device if not given",
             _commands.BYTE_ORDERS,
         ),
-        Setting("layout", str, "of the waveform's points", _commands.LAYOUTS),
+        Setting(
+            "layout",
+            str,
+            "of the waveform's points; asked of the device if not given",
+            _commands.LAYOUTS,
+        ),
         Setting("timeout_s", float, "how long the device may be silent"),
     )
 
@@ -55,13 +62,14 @@ class Stimulator(Driver):
         self,
         connection: Connection,
         byte_order: ByteOrder | None,
-        layout: Layout,
+        layout: Layout | None,
         max_ua: float,
         timeout_s: float,
     ) -> None:
         self._connection = connection
         super().__init__(connection.close, connection.link)
         self._byte_order, self._layout = byte_order, layout
+        self._is_layout_tried = False
         self._max_ua, self._timeout_s = max_ua, timeout_s
         self._setup: Setup | None = None
         self._measured_ohm: float | None = None
@@ -75,20 +83,21 @@ class Stimulator(Driver):
         port: str | os.PathLike[str],
         byte_order: ByteOrder | None = None,
         *,
-        layout: Layout = "interleaved",
+        layout: Layout | None = None,
         max_ua: float = MAX_UA,
         timeout_s: float = 2.0,
         buffer_bytes: int = DEFAULT_BUFFER_BYTES,
     ) -> Self:
         """Open a port name, a pyserial URL or "emulator", and stop any run that is still going.
 
-        Without `byte_order`, the first command finds it by an impedance measurement. `max_ua`
-        lowers the limit of 3 mA. `timeout_s` is how long the device may be silent. `buffer_bytes`
-        is how much can wait while the program does not read; the default is 20 s at 400 kB/s.
+        Without `byte_order`, the first command finds it by an impedance measurement. The first
+        `load` finds `layout`, or checks it if given. `max_ua` lowers the limit of 3 mA. `timeout_s`
+        is how long the device may be silent. `buffer_bytes` is how much can wait while the program
+        does not read; the default is 20 s at 400 kB/s.
         """
         options = (
             _checks.one_of("byte_order", byte_order, (*_commands.BYTE_ORDERS, None)),
-            _checks.one_of("layout", layout, _commands.LAYOUTS),
+            _checks.one_of("layout", layout, (*_commands.LAYOUTS, None)),
             _limits.check_max_ua(max_ua),
             _checks.positive("timeout_s", timeout_s),
         )
@@ -98,6 +107,11 @@ class Stimulator(Driver):
     def byte_order(self) -> ByteOrder | None:
         """That of the command fields, once it is known."""
         return self._byte_order
+
+    @property
+    def layout(self) -> Layout | None:
+        """That of a waveform's points, once it is known."""
+        return self._layout
 
     @property
     def rate_hz(self) -> float:
@@ -116,7 +130,7 @@ class Stimulator(Driver):
 
     @property
     def stop_reason(self) -> str | None:
-        """What ended the last stream: "duration", "stop", "fault", or a signal's name."""
+        """What ended the last stream: "duration", "stop", "exception", "fault" or a signal."""
         return self._connection.run.supervisor.reason if self._connection.run else None
 
     def setup(
@@ -211,9 +225,8 @@ class Stimulator(Driver):
         if run and not run.is_finished:
             run.finish()
             run.report()
-        elif self._close.alive and run and SWITCH_OFF in str(run.supervisor.error):
-            self._connection.halt()  # the last stop was not confirmed
-            run.supervisor.error = None
+        elif self._close.alive and run and run.supervisor.has_failed_to_stop:
+            run.supervisor.stop_again()
         elif self._close.alive:
             self._connection.link.write(_commands.STOP)
 
@@ -279,15 +292,39 @@ class Stimulator(Driver):
         self._loaded = None
         if waveform is None or self._saved_ohm is None:
             return
-        setup, order = self._setup or Setup(), self._find_byte_order()
+        setup = self._setup or Setup()
         _limits.warn_of_voltage(setup, waveform, self._saved_ohm)
         if self._setup is None:  # the device keeps the settings of whoever used it last
             self._send_setup(setup)
-        points = waveform.amplitude_ua.tolist(), waveform.hold_us.tolist()
-        command = _commands.waveform(order, self._layout, *points)
-        gains = self._connection.request(command, Gains, order, self._timeout_s)
-        _limits.check_gains(setup, waveform, gains)
+        is_unsettled = not self._is_layout_tried and not self._settle_layout(setup)
+        layout = self._layout or _commands.LAYOUTS[0]
+        gains = self._send_points(layout, waveform.amplitude_ua.tolist(), waveform.hold_us.tolist())
+        self._is_layout_tried = True
+        _limits.check_gains(setup, waveform, gains, layout if is_unsettled else None)
         self._loaded = waveform, gains
+
+    def _send_points(self, layout: Layout, amplitude_ua: list[int], hold_us: list[int]) -> Gains:
+        order = self._find_byte_order()
+        command = _commands.waveform(order, layout, amplitude_ua, hold_us)
+        return self._connection.request(command, Gains, order, self._timeout_s)
+
+    def _settle_layout(self, setup: Setup) -> bool:
+        given = self._layout
+        try:
+            found = find_layout(
+                lambda *points: self._send_points(*points).current,
+                setup,
+                given or _commands.LAYOUTS[0],
+            )
+        except DeviceError:  # a firmware may ignore such points; a dead one fails again next
+            return False
+        if found and given not in (None, found):
+            raise SafetyError(
+                f"layout is {given!r}, but the device reads points as {found!r}, so no waveform "
+                "was sent; leave layout out"
+            )
+        self._layout = found or given
+        return bool(found)
 
     def _prepare_run(self) -> Run:
         waveform, gains = self._check_ready()
@@ -306,7 +343,8 @@ class Stimulator(Driver):
             "decoder": decoder,
             "meta": {"voltage_range_mv": limits.rail_mv, "current_range_ua": limits.rail_ua},
         }
-        run = Run(link, self._reception(settings), supervisor)
+        voltage = RangeCheck(setup, waveform, self._saved_ohm or 0, limits.window)
+        run = Run(link, self._reception(settings), supervisor, voltage)
         self._earlier_runs, self._connection.run = self.stats, run
         self._journal.begin(settings)
         return run
@@ -317,24 +355,6 @@ class Stimulator(Driver):
 
     def _stream(self, duration_s: float, stops: int) -> Generator[Block, None, None]:
         run = self._prepare_run()
-        try:
-            if self._stops != stops:  # any later stop finds the run
-                self._check_recording()
-                return
-            run.supervisor.start(duration_s)
-            polled_at = time.monotonic()
-            while run.blocks or not run.is_finished:
-                if run.blocks:
-                    yield run.blocks.popleft()
-                else:
-                    # The consumer's own time counts, so that a display gets a steady beat.
-                    time.sleep(max(polled_at + POLL_S - time.monotonic(), 0))
-                    polled_at = time.monotonic()
-                    run.poll()
-        finally:
-            run.finish()  # if the iterator was abandoned, the device's next call raises any error
-        covered_s = (run.stats.samples + run.stats.lost_samples) / self.rate_hz
-        is_short = run.supervisor.reason == "duration" and covered_s < 0.98 * duration_s - 0.25
-        shortfall = f"data came for only {covered_s:.2f} s of the {duration_s:g} s of stimulation"
-        run.report(shortfall if is_short else None)
+        # Any later stop finds the run.
+        yield from run.deliver(duration_s, lambda: self._stops != stops)
         self._check_recording()

@@ -1,0 +1,224 @@
+/* All that the cutoff and the sentry need of the operating system.
+ *
+ * While any cutoff exists, our handler stands in front of the application's and then calls it. The
+ * application's view of its handlers does not change, and this works from any thread. */
+#define _XOPEN_SOURCE 700
+#include "stim_cutoff.h"
+#include "stim_sentry.h"
+
+#ifdef _WIN32 /* no signals, and no descriptors: the application sends every stop */
+
+bioafe_status bioafe_system_arm(bioafe_cutoff *c) { return c ? BIOAFE_OK : BIOAFE_EINVAL; }
+void bioafe_system_disarm(bioafe_cutoff *cutoff) { (void)cutoff; }
+void bioafe_system_lend_stack(void) {}
+int bioafe_system_discard(int fd) { return (void)fd, -1; }
+bool bioafe_system_has_input(int fd) { return (void)fd, false; }
+bool bioafe_system_send(int fd, const char *bytes, size_t size) {
+    return (void)fd, (void)bytes, (void)size, false;
+}
+
+bool bioafe_nap_create(bioafe_nap *nap) {
+    return (nap->handles[0] = (intptr_t)CreateEventW(NULL, FALSE, FALSE, NULL)) != 0;
+}
+void bioafe_nap_take(bioafe_nap *nap, int ms) {
+    WaitForSingleObject((HANDLE)nap->handles[0], (DWORD)ms);
+}
+void bioafe_nap_interrupt(bioafe_nap *nap) { SetEvent((HANDLE)nap->handles[0]); }
+void bioafe_nap_destroy(bioafe_nap *nap) { CloseHandle((HANDLE)nap->handles[0]); }
+
+#else
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <sched.h>
+#include <signal.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#ifndef MSG_NOSIGNAL
+#define MSG_NOSIGNAL 0
+#endif
+
+/* ---- Descriptors ---- */
+
+bool bioafe_system_send(int fd, const char *bytes, size_t size) {
+    ssize_t sent;
+    do {
+        sent = send(fd, bytes, size, MSG_NOSIGNAL);
+        if (sent < 0 && errno == ENOTSOCK)
+            sent = write(fd, bytes, size);
+    } while (sent < 0 && errno == EINTR);
+    return sent == (ssize_t)size;
+}
+
+int bioafe_system_discard(int fd) {
+    char bytes[256];
+    const ssize_t size = read(fd, bytes, sizeof bytes);
+    return size > 0 ? 1 : size < 0 && (errno == EAGAIN || errno == EINTR) ? 0 : -1;
+}
+
+static bool wait_for_input(int fd, int ms) {
+    struct pollfd watched = {.fd = fd, .events = POLLIN};
+    return poll(&watched, 1, ms) > 0 && (watched.revents & POLLIN);
+}
+
+bool bioafe_system_has_input(int fd) { return wait_for_input(fd, 0); }
+
+bool bioafe_nap_create(bioafe_nap *nap) {
+    int ends[2];
+    if (pipe(ends) != 0)
+        return false;
+    for (int i = 0; i < 2; i++) {
+        fcntl(ends[i], F_SETFD, FD_CLOEXEC);
+        fcntl(ends[i], F_SETFL, O_NONBLOCK);
+        nap->handles[i] = ends[i];
+    }
+    return true;
+}
+
+void bioafe_nap_take(bioafe_nap *nap, int ms) {
+    if (wait_for_input((int)nap->handles[0], ms))
+        bioafe_system_discard((int)nap->handles[0]);
+}
+
+void bioafe_nap_interrupt(bioafe_nap *nap) { bioafe_system_send((int)nap->handles[1], "", 1); }
+
+void bioafe_nap_destroy(bioafe_nap *nap) {
+    close((int)nap->handles[0]);
+    close((int)nap->handles[1]);
+}
+
+/* ---- Signals. One that is not here and ends or freezes the process is left to the guard. ---- */
+
+typedef enum {
+    REQUEST,   /* a wish that the program end */
+    CRASH,     /* a handler, such as Python's faulthandler, will not save the program */
+    BY_DEFAULT /* fatal only where the application has no use for it */
+} meaning;
+
+static const struct {
+    int number;
+    meaning meaning;
+} signals[] = {
+    {SIGINT, REQUEST},     {SIGTERM, REQUEST},    {SIGHUP, REQUEST},     {SIGTSTP, REQUEST},
+    {SIGSEGV, CRASH},      {SIGBUS, CRASH},       {SIGABRT, CRASH},      {SIGFPE, CRASH},
+    {SIGILL, CRASH},       {SIGQUIT, BY_DEFAULT}, {SIGTRAP, BY_DEFAULT}, {SIGSYS, BY_DEFAULT},
+    {SIGXCPU, BY_DEFAULT},
+};
+
+enum { SIGNALS = sizeof signals / sizeof *signals, SLOTS = 256 };
+enum { PAUSE_MS = 10, LONGEST_WAIT_MS = 2000, BLIND_WAIT_MS = 300 };
+
+static struct sigaction previous[SIGNALS];
+static void (*covered_by[SIGNALS])(int); /* a later handler, which keeps ours as its own previous */
+static bioafe_cutoff *_Atomic armed[SLOTS];
+static atomic_int handlers_running;
+static pthread_mutex_t registry = PTHREAD_MUTEX_INITIALIZER;
+
+/* Returns for how long after the signal a stop still needs this process. */
+static int trip_all(int signal_number) {
+    int needed_ms = 0;
+    handlers_running++;
+    for (int i = 0; i < SLOTS; i++) {
+        bioafe_cutoff *cutoff = armed[i];
+        if (!cutoff || cutoff->owner != getpid())
+            continue;
+        bioafe_cutoff_trip(cutoff, signal_number);
+        if (cutoff->has_sentry && !cutoff->is_quiet)
+            needed_ms = LONGEST_WAIT_MS;
+        else if (!cutoff->has_sentry && cutoff->fd < 0 && !needed_ms)
+            needed_ms = BLIND_WAIT_MS;
+    }
+    handlers_running--;
+    return needed_ms;
+}
+
+static void on_signal(int number, siginfo_t *info, void *context) {
+    const int saved_errno = errno;
+    int i = 0;
+    while (signals[i].number != number)
+        i++;
+    const struct sigaction *next = &previous[i];
+    /* The guard may go down with us, as in a container, so see the stop through first. */
+    const bool is_final = next->sa_handler == SIG_DFL || signals[i].meaning == CRASH;
+    for (int waited_ms = 0; waited_ms < trip_all(number) && is_final; waited_ms += PAUSE_MS)
+        poll(NULL, 0, PAUSE_MS);
+    if (next->sa_handler == SIG_DFL) {
+        sigaction(number, next, NULL);
+        raise(number); /* delivered when this handler returns */
+    } else if (next->sa_flags & SA_SIGINFO) {
+        next->sa_sigaction(number, info, context);
+    } else {
+        next->sa_handler(number);
+    }
+    errno = saved_errno;
+}
+
+static void hook(int i) {
+    struct sigaction action;
+    sigaction(signals[i].number, NULL, &action);
+    const bool is_default = action.sa_handler == SIG_DFL;
+    if (action.sa_sigaction == on_signal || action.sa_handler == SIG_IGN)
+        return;
+    if (!is_default && signals[i].meaning == BY_DEFAULT)
+        return;
+    /* Crash handlers pass the signal on, so standing both before and behind one would loop. */
+    if (!is_default && signals[i].meaning == CRASH && action.sa_handler == covered_by[i])
+        return;
+    previous[i] = action;
+    action.sa_sigaction = on_signal;
+    action.sa_flags |= SA_SIGINFO | (is_default ? SA_ONSTACK | SA_RESTART : 0);
+    sigaction(signals[i].number, &action, NULL);
+}
+
+/* A handler that the application has installed since then stays. */
+static void unhook(int i) {
+    struct sigaction action;
+    sigaction(signals[i].number, NULL, &action);
+    const bool is_ours = action.sa_sigaction == on_signal;
+    covered_by[i] = is_ours ? SIG_DFL : action.sa_handler;
+    if (is_ours)
+        sigaction(signals[i].number, &previous[i], NULL);
+}
+
+bioafe_status bioafe_system_arm(bioafe_cutoff *cutoff) {
+    cutoff->owner = getpid();
+    pthread_mutex_lock(&registry);
+    int slot = -1;
+    bool others = false;
+    for (int i = SLOTS - 1; i >= 0; i--) {
+        others |= armed[i] != NULL;
+        slot = armed[i] ? slot : i;
+    }
+    if (slot >= 0) {
+        armed[slot] = cutoff;
+        for (int i = 0; i < SIGNALS; i++)
+            if (!others || signals[i].meaning != CRASH)
+                hook(i);
+    }
+    pthread_mutex_unlock(&registry);
+    return slot >= 0 ? BIOAFE_OK : BIOAFE_ENOMEM;
+}
+
+void bioafe_system_disarm(bioafe_cutoff *cutoff) {
+    bool others = false;
+    pthread_mutex_lock(&registry);
+    for (int slot = 0; slot < SLOTS; slot++) {
+        if (armed[slot] == cutoff)
+            armed[slot] = NULL;
+        others |= armed[slot] != NULL;
+    }
+    for (int i = 0; i < SIGNALS && !others; i++)
+        unhook(i);
+    pthread_mutex_unlock(&registry);
+    while (handlers_running) /* one may still hold this cutoff, in another thread */
+        sched_yield();
+}
+
+void bioafe_system_lend_stack(void) {
+    static char memory[1 << 17];
+    stack_t stack;
+    if (sigaltstack(NULL, &stack) == 0 && (stack.ss_flags & SS_DISABLE))
+        sigaltstack(&(stack_t){.ss_sp = memory, .ss_size = sizeof memory}, NULL);
+}
+#endif
