@@ -166,6 +166,14 @@ def end_forks():
     time.sleep(60)
 
 
+def stop_from_a_fork():
+    forget()
+    if os.fork() == 0:
+        device.stop()
+        os._exit(0)
+    time.sleep(60)
+
+
 def handle_signals():
     def handler(number, frame):
         print("handled", flush=True)

@@ -242,6 +242,22 @@ def test_a_lost_connection_is_opened_again_for_the_stop():
         assert last_run(emulator)[1] is not None
 
 
+@pytest.mark.parametrize("stall_s", [0.5, 0.9])
+def test_a_stop_that_a_stalled_network_delayed_is_raised(stall_s):
+    with (
+        emulate("stimulator", link="socket") as emulator,
+        bridged(emulator) as bridge,
+        Stimulator.open(bridge.port) as device,
+    ):
+        blocks = prepared(device).stream(60)
+        next(blocks)
+        bridge.fail("pause", stall_s)
+        time.sleep(0.1)
+        with pytest.raises(bioafe.Error, match=r"check the link|over a new connection"):
+            device.stop()
+        assert not is_flowing(emulator)
+
+
 def test_a_network_that_goes_down_without_a_word():
     """Real TCP, in a namespace whose loopback interface is switched off for a while."""
     isolated = ["unshare", "--map-root-user", "--net"]

@@ -231,6 +231,12 @@ def test_on_sigkill_although_a_fork_lives_on(emulator):
         killed = time.monotonic()
         host.kill()
         assert ended_at(emulator) - killed < LIMIT_S
+        wait_for(lambda: can_be_opened(emulator.port), timeout_s=2)
+
+
+def test_on_a_stop_from_a_fork(emulator):
+    with careless(emulator.port, "stop_from_a_fork") as (_, began):
+        assert ended_at(emulator) - began < LIMIT_S
 
 
 def test_on_sigkill_over_a_socket():

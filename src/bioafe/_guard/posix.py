@@ -59,6 +59,15 @@ def wait_for_input(fd: int, seconds: float) -> int:
     return sum(events for _, events in poller.poll(max(seconds, 0) * 1000))
 
 
+def unlock(fd: int) -> None:
+    """Closing is not enough while a forked child, however short-lived, shares the descriptor."""
+    assert sys.platform != "win32"
+    import fcntl
+
+    with contextlib.suppress(OSError):
+        fcntl.flock(fd, fcntl.LOCK_UN)
+
+
 def undelivered_bytes(fd: int) -> int:
     """Those written that the other end has not yet acknowledged, where the system tells."""
     assert sys.platform != "win32"
@@ -164,7 +173,10 @@ class Port:
 
         try:
             fcntl.flock(self._fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            fcntl.flock(self._fd, fcntl.LOCK_UN)
         except OSError as error:
             return isinstance(error, BlockingIOError)
+        self.unlock()
         return False
+
+    def unlock(self) -> None:
+        unlock(self._fd)

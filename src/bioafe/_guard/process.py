@@ -193,3 +193,5 @@ def main(*arguments: str) -> None:
         _say("took-over")
         host.resign()
         guard.insist()
+        if not host.is_alive:
+            port.unlock()  # a fork of the host would keep it locked

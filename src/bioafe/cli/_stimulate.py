@@ -129,3 +129,5 @@ def _stream(
         for block in device.stream(seconds):
             outputs.add(block)
             status.show(block, device.stats, summary.add(block))
+    if device.stop_reason != "duration":
+        print(f"{device.stop_reason} ended the stimulation early.", file=sys.stderr)

@@ -14,7 +14,7 @@ from bioafe import _core
 from bioafe._guard import posix
 from bioafe.errors import DeviceError
 from bioafe.transport._journal import Journal
-from bioafe.transport._ports import WRITE_TIMEOUT_S, open_port, unlock
+from bioafe.transport._ports import WRITE_TIMEOUT_S, open_port
 
 DEFAULT_BUFFER_BYTES = 8 << 20  # 20 s at 400 kB/s
 
@@ -157,7 +157,7 @@ class Link:
                 self._reader.stop()  # first: closing a port under its reader is unsafe
                 connection = getattr(self._port, "_socket", None)
                 if self.fd is not None and os.getpid() == self._owner:
-                    unlock(self.fd)
+                    posix.unlock(self.fd)
                 self._port.close()
                 if connection:  # pyserial leaves it open if the other end hung up first
                     connection.close()

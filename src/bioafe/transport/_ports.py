@@ -1,9 +1,7 @@
 """Finding and opening serial ports."""
 
-import contextlib
 import errno
 import os
-import sys
 from dataclasses import dataclass
 
 import serial
@@ -54,15 +52,6 @@ def open_port(name: str, baud: int) -> serial.Serial:
     except Exception as error:  # pyserial also lets termios.error, KeyError and others out
         raise DeviceError(f"cannot open {name}: {_explain(error)}") from error
     return port
-
-
-def unlock(fd: int) -> None:
-    """Closing is not enough while a forked child, however short-lived, shares the descriptor."""
-    assert sys.platform != "win32"
-    import fcntl
-
-    with contextlib.suppress(OSError):
-        fcntl.flock(fd, fcntl.LOCK_UN)
 
 
 def _explain(error: Exception) -> str:

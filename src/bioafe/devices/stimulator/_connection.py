@@ -31,6 +31,10 @@ class Connection:
             self.halt()  # a former run may still be going
             self._resources = resources.pop_all()
 
+    @property
+    def is_inherited(self) -> bool:
+        return os.getpid() != self._owner
+
     def halt(self) -> None:
         complaint = stop_until_quiet(self.link, Setup().frame_s)
         self.link.drain()
@@ -76,7 +80,7 @@ class Connection:
             time.sleep(0.002)
 
     def close(self) -> None:
-        if os.getpid() != self._owner:  # a forked child is exiting; the run is its parent's
+        if self.is_inherited:  # a forked child is exiting; the run is its parent's
             return
         with self._resources:
             if self.run:

@@ -50,6 +50,8 @@ def stop_until_quiet(
         if link.ring.written == seen:
             # Time that this thread overslept does not count: the reader may have done so too.
             silent_s += min(time.monotonic() - before, 2 * _STEP_S)
+            if link.address and link.fd is not None:  # a stalled network delivers in one burst
+                heard_at = before
             if link.undelivered_bytes:
                 silent_s = min(silent_s, quiet_s / 2)
                 if before - began > ALARM_S:
@@ -161,7 +163,7 @@ class Safeguards:
                     self.release()
 
     def _halt(self, is_guard_current: bool) -> str | None:
-        link, failure, complaint = self._link, None, None
+        link, failure, complaint, began = self._link, None, None, time.monotonic()
         quiet_s = _NETWORK_QUIET_S if link.address else _QUIET_S
         try:
             complaint = stop_until_quiet(link, self._frame_s, quiet_s, self._count_repeats)
@@ -184,6 +186,11 @@ class Safeguards:
                 how = "over a new connection" if outcome.has_reconnected else "by the guard process"
                 lost = failure or f"lost the connection to {link.name}"
                 raise DeviceError(f"{lost}; the current was stopped {how}")
+            if doubt and (late_s := outcome.heard_at - began) > _BACKLOG_S:
+                raise SafetyError(
+                    f"{link.name} had stalled, so the stop came about {late_s:.1f} s late; check "
+                    "the link before stimulating again"
+                )
             return None
         has_alarmed = bool(outcome and outcome.trouble and is_guard_current)
         if isinstance(failure, DeviceError):

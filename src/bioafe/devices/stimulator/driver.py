@@ -221,7 +221,7 @@ class Stimulator(Driver):
     def stop(self) -> None:
         """Stop the current, and return once the device is quiet. A stream ends after its data."""
         super().stop()
-        run = self._connection.run
+        run = None if self._connection.is_inherited else self._connection.run  # a fork only sends
         if run and not run.is_finished:
             run.finish()
             run.report()
