@@ -93,14 +93,14 @@ emulate-avx512:
 		$(CORE) $(C_TESTS) -lm -o build/emulated
 	build/emulated
 
-BENCH := $(BIN)/pytest -q benchmarks --benchmark-quiet --benchmark-max-time=0.3 \
-	--benchmark-min-time=0.0001 --timeout=0
+BENCH := $(BIN)/pytest -q -s --timeout=0
 
 bench: $(VENV)/built $(VENV)/extra-bench
-	$(BENCH)
+	$(BENCH) benchmarks -m "not long"
 
 bench-long: $(VENV)/built $(VENV)/extra-bench
-	$(BENCH) -k live --live-seconds=600
+	$(BENCH) benchmarks/test_live_speed.py --live-seconds=600
+	$(BENCH) benchmarks -m long --live-seconds=600
 
 clean:
 	rm -rf $(VENV) build src/*.egg-info src/bioafe/_core/*.so

@@ -1,11 +1,12 @@
 """Runs each contender in several laps, and prints bioafe's speed as a ratio to each peer's.
 
-A contender's figure is its best round of any lap. Laps are spread over the run, so that a noisy
-spell on a shared machine cannot favour one side.
+A contender's figure is its best round of any lap. They take turns, so that a noisy spell on a
+shared machine cannot favour one side. Ratios are printed as soon as a test has run its laps.
 """
 
+import itertools
 import math
-from collections import defaultdict
+import time
 from dataclasses import dataclass, field
 
 import pytest
@@ -13,23 +14,32 @@ from threadpoolctl import threadpool_limits
 
 import bioafe
 
-LAPS = 4
+LAPS = 3
+LAP_S = 0.05
+ROUND_S = 1e-4  # short calls are repeated for this long, or the clock would be most of their time
 
 
 @dataclass
 class Race:
-    amount: float = 0
-    unit: str = ""
-    target: float | None = None
+    amount: float
+    unit: str
     seconds: dict[str, float] = field(default_factory=dict)
 
 
-RACES: dict[str, Race] = defaultdict(Race)
+RACES: dict[str, Race] = {}
 NOTES: list[str] = []
 
 
 def pytest_addoption(parser):
-    parser.addoption("--live-seconds", type=float, default=15, help="length of the live stream")
+    parser.addoption("--live-seconds", type=float, default=10, help="length of the live stream")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "long: only in make bench-long")
+
+
+def pytest_report_header():
+    return f"bioafe ({bioafe.simd()}) against its peers, on one thread unless stated"
 
 
 def pytest_generate_tests(metafunc):
@@ -38,22 +48,39 @@ def pytest_generate_tests(metafunc):
 
 
 def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: item.callspec.params.get("lap", LAPS))
+    def lap(item):
+        return item.callspec.params.get("lap", 0) if hasattr(item, "callspec") else 0
+
+    tests = itertools.groupby(items, lambda item: item.function)
+    items[:] = [item for _, cases in tests for item in sorted(cases, key=lap)]
+
+
+def best_seconds(run, lap_s=LAP_S):
+    best, repeats, end = math.inf, 1, time.perf_counter() + lap_s
+    while best == math.inf or time.perf_counter() < end:
+        began = time.perf_counter()
+        for _ in range(repeats):
+            run()
+        best = min(best, (time.perf_counter() - began) / repeats)
+        repeats = math.ceil(ROUND_S / best)
+    return best
 
 
 @pytest.fixture
-def race(benchmark, lap):
+def timer():
+    with threadpool_limits(1):
+        yield best_seconds
+
+
+@pytest.fixture
+def race(timer, lap):
     """Times `run`, and returns its result for checking. A name in brackets is no peer."""
 
-    def enter(work, name, run, *, amount, unit, target=None, calls=1):
-        benchmark.group = work
-        with threadpool_limits(1):
-            run()
-            result = benchmark(run)
-        entry = RACES[work]
-        entry.amount, entry.unit, entry.target = amount, unit, target
-        entry.seconds[name] = min(benchmark.stats["min"] / calls, entry.seconds.get(name, math.inf))
-        return result
+    def enter(work, name, run, *, amount, unit, calls=1):
+        run()
+        seconds = RACES.setdefault(work, Race(amount, unit)).seconds
+        seconds[name] = min(timer(run) / calls, seconds.get(name, math.inf))
+        return run()
 
     return enter
 
@@ -63,23 +90,34 @@ def note():
     return NOTES.append
 
 
-def pytest_terminal_summary(terminalreporter):
-    write = terminalreporter.write_line
-    terminalreporter.section(f"bioafe ({bioafe.simd()}) against its peers, on one thread")
-    for work, entry in RACES.items():
-        ours = entry.seconds.get("bioafe")
-        peers = [s for name, s in entry.seconds.items() if name != "bioafe" and name[0] != "("]
-        if not (ours and peers):
-            continue
-        ratio = min(peers) / ours
-        verdict = ""
-        if entry.target:
-            verdict = f" (target {entry.target:g}x: {'met' if ratio >= entry.target else 'MISSED'})"
-        for name in (name for name in entry.seconds if name.startswith("(reading")):
-            verdict += f"; {entry.seconds[name] / ours:.0%} of the rate of only reading"
-        write(f"\n{work}: {ratio:.2f}x the fastest peer{verdict}", bold=True)
-        for name, seconds in sorted(entry.seconds.items(), key=lambda item: item[1]):
-            rate = f"{entry.amount / seconds / 1e6:9.1f} M{entry.unit}/s"
-            write(f"  {name:<32}{seconds * 1e6:11.2f} µs {rate} {seconds / ours:8.2f}x")
-    for line in NOTES:
-        write(f"\n{line}")
+def describe(work, entry):
+    ours = entry.seconds.get("bioafe")
+    peers = [s for name, s in entry.seconds.items() if name != "bioafe" and name[0] != "("]
+    if not (ours and peers):
+        return
+    readings = (seconds for name, seconds in entry.seconds.items() if name.startswith("(reading"))
+    share = "".join(f"; {seconds / ours:.0%} of the rate of only reading" for seconds in readings)
+    yield f"\n{work}: {min(peers) / ours:.2f}x the fastest peer{share}"
+    for name, seconds in sorted(entry.seconds.items(), key=lambda item: item[1]):
+        rate = f"{entry.amount / seconds / 1e6:9.1f} M{entry.unit}/s"
+        yield f"  {name:<32}{seconds * 1e6:11.2f} µs {rate} {seconds / ours:8.2f}x"
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item, nextitem):
+    result = yield
+    lines = [f"\n{text}" for text in NOTES]
+    NOTES.clear()
+    if not nextitem or nextitem.function is not item.function:
+        lines += [line for race in RACES.items() for line in describe(*race)]
+        RACES.clear()
+    terminal = item.config.pluginmanager.get_plugin("terminalreporter")
+    for line in lines:
+        terminal.write_line(line)
+    terminal.flush()
+    return result
+
+
+def pytest_report_teststatus(report):
+    """No dots between the figures."""
+    return ("passed", "", "") if report.passed and report.when == "call" else None

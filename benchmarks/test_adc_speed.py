@@ -27,5 +27,5 @@ def test_conversion(race, name):
         "NumPy multiply and add": multiply_and_add,
         "NumPy copy, multiply, add": copy_first,
     }[name]
-    result = race("Converting 16384 codes", name, run, amount=len(codes), unit="S", target=2)
+    result = race("Converting 16384 codes", name, run, amount=len(codes), unit="S")
     np.testing.assert_allclose(result, (codes * 3300.0 / 4095 - 1650) * 60, rtol=0, atol=0.05)

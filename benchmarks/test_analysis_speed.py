@@ -50,7 +50,7 @@ def test_cole_fit(race, recordings, name):
 
     is_plain = name[0] != "("
     run = theirs if name == "impedance.py" else lambda: ours(not is_plain and "auto")
-    found = race("Cole fit of 256 points", name, run, amount=256, unit="S", target=10)
+    found = race("Cole fit of 256 points", name, run, amount=256, unit="S")
     expected = (214.50, 123.14, 44062, 0.533) if is_plain else (205.47, 135.85, 36508, 0.700)
     assert found == pytest.approx(expected, rel=0.01)
 
@@ -65,7 +65,6 @@ def test_beat_detection(race, note, lap, recordings, heartbeats, name):
         lambda: [DETECTORS[name](lead, 360) for lead in leads],
         amount=sum(map(len, leads)),
         unit="S",
-        target=2,
     )
     pairs = [(truth, beats) for (_, truth, _), beats in zip(records, found, strict=True)]
     wide, narrow = (heartbeats.f1_percent(pairs, tolerance) for tolerance in (54, 18))

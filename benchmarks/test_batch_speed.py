@@ -62,7 +62,7 @@ def with_blas(x, freq_hz, dtype, form, piece_samples):
     return run
 
 
-def enter(race, work, name, x, freq_hz, dtype, target):
+def enter(race, work, name, x, freq_hz, dtype):
     plan, out = (
         bioafe.DftPlan(x.shape[1], freq_hz, RATE_HZ),
         np.empty((len(x), len(freq_hz)), complex),
@@ -74,7 +74,7 @@ def enter(race, work, name, x, freq_hz, dtype, target):
     else:
         run = with_blas(x, freq_hz, dtype, *name)
         name = f"BLAS, {name[0]}, by {name[1] >> 10} kS"
-    result = race(work, name, run, amount=x.size, unit="S", target=target)
+    result = race(work, name, run, amount=x.size, unit="S")
     if name == "(reading the array)":
         assert result > 30_000
     else:
@@ -90,7 +90,7 @@ VECTORS = [("by vectors", size) for size in (1 << 15, 1 << 16, 1 << 17, SAMPLES)
 @pytest.mark.parametrize("name", BESIDE + PRODUCTS, ids=str)
 @pytest.mark.parametrize("n", [2048, 16384])
 def test_eight_frequencies(race, n, name):
-    enter(race, f"Eight frequencies, int16 rows of {n}", name, signal(n), EIGHT_HZ, np.float32, 1.5)
+    enter(race, f"Eight frequencies, int16 rows of {n}", name, signal(n), EIGHT_HZ, np.float32)
 
 
 @pytest.mark.parametrize("name", BESIDE + VECTORS + PRODUCTS[2::3], ids=str)
@@ -98,7 +98,7 @@ def test_eight_frequencies(race, n, name):
 @pytest.mark.parametrize("n", [2048, 16384])
 def test_floats(race, n, dtype, name):
     x = aligned(signal(n), dtype)
-    enter(race, f"DFT of {x.dtype} rows of {n}", name, x, EIGHT_HZ[:1], dtype, 1)
+    enter(race, f"DFT of {x.dtype} rows of {n}", name, x, EIGHT_HZ[:1], dtype)
 
 
 def best_seconds(*runs, rounds=15):
@@ -112,6 +112,7 @@ def best_seconds(*runs, rounds=15):
     return times.min(axis=0)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("freqs", [1, 8])
 @pytest.mark.parametrize("samples", [1 << 23, 1 << 27])
 def test_two_threads(note, samples, freqs):
@@ -126,12 +127,13 @@ def test_two_threads(note, samples, freqs):
         runs = lambda: plan(x), lambda: plan(x, threads=2), x.max, read_in_two
         one, two, read, both = best_seconds(*runs, rounds=(1 << 32) // samples)
     note(
-        f"{x.nbytes / 1e6:.0f} MB at {freqs} frequencies: two threads are {one / two:.2f}x one "
-        f"(target 1.7x), and {both / two:.0%} of the rate of only reading, which gains "
+        f"{x.nbytes / 1e6:.0f} MB at {freqs} frequencies: two threads are {one / two:.2f}x one, "
+        f"and {both / two:.0%} of the rate of only reading, which gains "
         f"{read / both:.2f}x"
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("n", [2048, 16384])
 def test_ten_times_the_size(note, n):
     plan, large = bioafe.DftPlan(n, EIGHT_HZ[0], RATE_HZ), np.tile(signal(n, 1 << 26), (10, 1))

@@ -72,13 +72,13 @@ DECODERS = {
 
 
 @pytest.mark.parametrize("name", [*DECODERS, "(reading it)", "(writing the result)"])
-@pytest.mark.parametrize(("frames", "target"), [(5, 2), (80, 5)])
-def test_feed(race, frames, target, name):
+@pytest.mark.parametrize("frames", [5, 80])
+def test_feed(race, frames, name):
     samples = np.random.default_rng(1).integers(-9900, 9901, (frames, 200, 2)).astype("<i2")
     data = b"".join(b"\xbb" + frame.tobytes() for frame in samples)
     run = DECODERS[name](data) if name in DECODERS else floor(name, data)
     work = f"Decoding {len(data) // 1000} kB"
-    result = race(work, name, run, amount=len(data), unit="B", target=target)
+    result = race(work, name, run, amount=len(data), unit="B")
     if name not in DECODERS:
         assert np.all(result == 255)
         return

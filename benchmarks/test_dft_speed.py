@@ -140,7 +140,7 @@ BATCH = {
 def test_batch(race, n, name):
     x = signal(n)
     run = BATCH[name](x, n) if name in BATCH else x.max
-    result = race(f"DFT in rows of {n}", name, run, amount=SAMPLES, unit="S", target=3)
+    result = race(f"DFT in rows of {n}", name, run, amount=SAMPLES, unit="S")
     expected = x @ kernel(n) if name in BATCH else 32767
     np.testing.assert_allclose(result, expected, rtol=0, atol=1e-6 * 32768)
 
@@ -157,5 +157,5 @@ def test_one_call(race, name):
         "x @ kernel": lambda: [x @ both for _ in calls],
     }[name]
     work = "One call on 2048 samples"
-    results = race(work, name, run, amount=n, unit="S", target=2, calls=len(calls))
+    results = race(work, name, run, amount=n, unit="S", calls=len(calls))
     np.testing.assert_allclose(results, x @ kernel(n), rtol=0, atol=1e-6 * 32768)

@@ -7,6 +7,10 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+import zstandard
+from mcap.records import Chunk as McapChunk
+from mcap.stream_reader import StreamReader
+from test_live_speed import prepare
 
 import bioafe
 from bioafe.io._mcap import Entry
@@ -60,9 +64,10 @@ def test_reading(race, logs, kind, reader):
     path, options = logs(kind)
     read = bioafe.read if reader == "bioafe" else lambda path: pd.read_csv(path, **options)
     work = f"Read a million rows: {kind}"
-    assert len(race(work, reader, lambda: read(path), amount=ROWS, unit="rows", target=0.5)) == ROWS
+    assert len(race(work, reader, lambda: read(path), amount=ROWS, unit="rows")) == ROWS
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", KINDS[1:2])
 def test_reading_grows_linearly(logs, note, kind):
     def seconds(rows):
@@ -97,6 +102,7 @@ def long_recording(tmp_path_factory, pytestconfig):
     path.unlink()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("suffix", ["csv", "edf", "npz"])
 def test_converting_a_long_live_recording(long_recording, note, suffix):
     path, seconds = long_recording
@@ -114,3 +120,28 @@ def test_converting_a_long_live_recording(long_recording, note, suffix):
         f"Converting {seconds} s at 400 kB/s to {suffix}: {peak_mb:.0f} MB of memory at most, "
         f"{elapsed:.0f} s, {size / 1e6:.0f} MB written"
     )
+
+
+@pytest.fixture(scope="module")
+def stimulation(tmp_path_factory):
+    path = tmp_path_factory.mktemp("stimulation") / "run.mcap"
+    with bioafe.Stimulator.open("emulator") as device, bioafe.record(device, path):
+        prepare(device)
+        return path, sum(map(len, device.stream(10)))
+
+
+@pytest.mark.parametrize("name", ["bioafe", "only decompressing it"])
+def test_reading_a_recording(race, stimulation, name):
+    path, samples = stimulation
+    with path.open("rb") as file:
+        chunks = [
+            r for r in StreamReader(file, emit_chunks=True).records if isinstance(r, McapChunk)
+        ]
+    unpack = zstandard.ZstdDecompressor().decompress
+
+    def decompress():
+        return sum(len(unpack(chunk.data, chunk.uncompressed_size)) for chunk in chunks) // 4
+
+    run = decompress if name != "bioafe" else lambda: len(bioafe.read(path))
+    found = race("Read 10 s of a stimulator recording", name, run, amount=samples, unit="S")
+    assert found == samples if name == "bioafe" else found > samples

@@ -41,6 +41,7 @@ def resident_mb():
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("spans", [("Pulse", "One second")])
 def test_live_scope(spans, note, pytestconfig):
     application, seconds = (

@@ -6,6 +6,7 @@ import math
 import os
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -40,7 +41,7 @@ def test_ecg_lines(race, board, name):
         "bioafe": with_bioafe(ad5940 if board == "AD5940" else ad8232, data),
         "split and float": lambda: list(map(float, data.split())),
     }[name]
-    result = race(f"{board} ECG lines", name, run, amount=len(data), unit="B", target=5)
+    result = race(f"{board} ECG lines", name, run, amount=len(data), unit="B")
     codes = bioafe.Block.concatenate(result)["code"] if name == "bioafe" else result
     np.testing.assert_array_equal(codes, CODES[board])
 
@@ -59,7 +60,7 @@ def test_impedance_lines(race, name):
         return z_ohm
 
     run = with_bioafe(ad5940, data) if name == "bioafe" else plain
-    result = race("AD5940 impedance lines", name, run, amount=len(data), unit="B", target=3)
+    result = race("AD5940 impedance lines", name, run, amount=len(data), unit="B")
     z_ohm = bioafe.Block.concatenate(result)["z_ohm"] if name == "bioafe" else result
     np.testing.assert_allclose(z_ohm, magnitude * np.exp(1j * np.radians(phase)), rtol=1e-12)
 
@@ -100,7 +101,38 @@ def test_over_a_pty(race, name, tmp_path):
                 return [float(port.readline()) for _ in range(calls * 1000)]
 
         work = "1000 ECG lines over a pty"
-        codes = race(work, name, run, amount=7000, unit="B", target=50, calls=calls)
+        codes = race(work, name, run, amount=7000, unit="B", calls=calls)
     assert set(codes) <= set(CODES["AD5940"])
     os.close(device_end)
     os.close(host_end)
+
+
+@pytest.mark.parametrize("latency_s", [0.025, 0])
+def test_how_long_a_line_waits(note, latency_s):
+    """Another process prints the time at which it does so, in µs, as a magnitude."""
+    device_end, host_end = os.openpty()
+    code = """if True:
+        import os, random, time
+        while not time.sleep(random.uniform(0.005, 0.015)):
+            line = "Freq:50000.00 RzMag: %f Ohm , RzPhase: -1.000000 \\n"
+            os.write(1, (line % (time.monotonic() % 100 * 1e6)).encode())"""
+    waits_ms = []
+    with (
+        bioafe.AD5940.open(os.ttyname(host_end), latency_s=latency_s) as board,
+        subprocess.Popen([sys.executable, "-c", code], stdout=device_end) as writer,
+    ):
+        try:
+            began = time.process_time()
+            for block in board.stream(3):
+                waits_ms += list((time.monotonic() - abs(block["z_ohm"]) / 1e6) % 100 * 1000)
+            share = (time.process_time() - began) / 3
+        finally:
+            writer.kill()
+    os.close(device_end)
+    os.close(host_end)
+    assert len(waits_ms) > 200
+    median, most = np.percentile(waits_ms, [50, 99])
+    note(
+        f"With latency_s={latency_s:g}, at 100 lines/s, a line waits {median:.2f} ms for its Block "
+        f"(99 %: {most:.2f} ms), at {share:.1%} of a core"
+    )

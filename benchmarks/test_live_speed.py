@@ -72,7 +72,7 @@ def with_pyserial(port, seconds):
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
 @pytest.mark.parametrize("name", ["bioafe", "pyserial"])
 def test_live(name, note, request):
-    seconds = request.config.getoption("live_seconds") if name == "bioafe" else 15
+    seconds = request.config.getoption("live_seconds") if name == "bioafe" else 10
     with bioafe.emulate("stimulator") as emulator:
         command = [sys.executable, __file__, name, emulator.port, str(seconds)]
         figures = json.loads(subprocess.check_output(command))

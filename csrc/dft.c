@@ -4,8 +4,6 @@
 #include "platform.h"
 #include "samples.h"
 
-/* Samples times frequencies that take several times as long as starting a thread. */
-#define THREAD_WORK 2e6
 #define PIECE_SAMPLES (1 << 19)
 
 /* One row, or ROW_GROUP rows, on their way through a plan. */
@@ -178,7 +176,24 @@ static void run_piece(const batch *b, size_t piece) {
         run_group(&g, ROW_GROUP, first * ROW_GROUP + i, count);
 }
 
+static inline bool is_blocked(const bioafe_dft *plan, const bioafe_samples *x) {
+    if (!plan->taper || (is_16bit(x->type) && plan->tuned_memory))
+        return false;
+    /* A table pays only where a group of rows shares each load from it. */
+    return !plan->exact || x->rows < ROW_GROUP || plan->tones.precision == BIOAFE_SINGLE;
+}
+
+static void run_blocked(const void *context, const bioafe_samples *rows, size_t first) {
+    const batch *b = context;
+    const size_t values = 2 * b->plan->n_freqs;
+    bioafe_dft_run_blocked(&b->plan->tones, b->plan->taper, rows, b->out + first * values, values);
+}
+
 void bioafe_dft_run(const bioafe_dft *plan, const bioafe_samples *x, double *out) {
+    if (is_blocked(plan, x)) {
+        bioafe_dft_run_blocked(&plan->tones, plan->taper, x, out, 2 * plan->n_freqs);
+        return;
+    }
     if (x->rows == 1) { /* for which every nanosecond of overhead shows */
         group g;
         begin_group(&g, plan, x, out);
@@ -203,6 +218,10 @@ void bioafe_dft_run_threads(const bioafe_dft *plan, const bioafe_samples *x, dou
                             size_t threads) {
     batch b;
     cut_up(&b, plan, x, out);
+    if (is_blocked(plan, x)) {
+        bioafe_share_rows(run_blocked, &b, x, (double)plan->n * (double)plan->n_freqs, threads);
+        return;
+    }
     const double work = (double)x->rows * (double)plan->n * (double)plan->n_freqs;
     threads = threads < count_pieces(&b) ? threads : count_pieces(&b);
     threads = (double)threads < work / THREAD_WORK ? threads : (size_t)(work / THREAD_WORK);

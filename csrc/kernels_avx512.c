@@ -34,7 +34,7 @@ INLINE vint v_min_u16(vint a, vint b) { return _mm512_min_epu16(a, b); }
 INLINE vint v_max_u16(vint a, vint b) { return _mm512_max_epu16(a, b); }
 
 INLINE vfloat v_set_f(float a) { return _mm512_set1_ps(a); }
-INLINE vfloat v_load_f(const float *p) { return _mm512_loadu_ps(p); }
+INLINE vfloat v_load_f(const void *p) { return _mm512_castsi512_ps(v_load_i(p)); }
 INLINE vfloat v_to_float(vint a) { return _mm512_cvtepi32_ps(a); }
 INLINE vfloat v_add_f(vfloat a, vfloat b) { return _mm512_add_ps(a, b); }
 INLINE vfloat v_sub_f(vfloat a, vfloat b) { return _mm512_sub_ps(a, b); }
@@ -75,8 +75,47 @@ INLINE void v_add_complex(double *sum, vdouble a) {
     _mm_storeu_pd(sum, _mm_add_pd(_mm_loadu_pd(sum), pair));
 }
 
+INLINE vfloat v_fnma_f(vfloat a, vfloat b, vfloat c) { return _mm512_fnmadd_ps(a, b, c); }
+INLINE vdouble v_fnma_d(vdouble a, vdouble b, vdouble c) { return _mm512_fnmadd_pd(a, b, c); }
+INLINE void v_store_d(double *p, vdouble a) { _mm512_storeu_pd(p, a); }
+INLINE vdouble v_load_i16_as_d(const void *p) {
+    return _mm512_cvtepi32_pd(_mm256_cvtepi16_epi32(_mm_loadu_si128(p)));
+}
+INLINE vdouble v_load_u16_as_d(const void *p) {
+    return _mm512_cvtepi32_pd(_mm256_cvtepu16_epi32(_mm_loadu_si128(p)));
+}
+INLINE vfloat v_narrow(vdouble a, vdouble b) {
+    const vdouble low = _mm512_castpd256_pd512(_mm256_castps_pd(_mm512_cvtpd_ps(a)));
+    return _mm512_castpd_ps(_mm512_insertf64x4(low, _mm256_castps_pd(_mm512_cvtpd_ps(b)), 1));
+}
+
+/* Lanes of a and then b: from `first` on, in steps of `near` within a pair and `far` between. */
+#define PICK(i) (first + (i) % 2 * near + (i) / 2 * far)
+INLINE vdouble pick_d(vdouble a, vdouble b, int first, int near, int far) {
+    return _mm512_permutex2var_pd(
+        a, _mm512_set_epi64(PICK(7), PICK(6), PICK(5), PICK(4), PICK(3), PICK(2), PICK(1), PICK(0)),
+        b);
+}
+INLINE vfloat pick_f(vfloat a, vfloat b, int first, int near, int far) {
+    const vint lanes = _mm512_set_epi32(PICK(15), PICK(14), PICK(13), PICK(12), PICK(11), PICK(10),
+                                        PICK(9), PICK(8), PICK(7), PICK(6), PICK(5), PICK(4),
+                                        PICK(3), PICK(2), PICK(1), PICK(0));
+    return _mm512_permutex2var_ps(a, lanes, b);
+}
+
+INLINE vdouble v_reverse_d(vdouble a) { return pick_d(a, a, 7, -1, -2); }
+INLINE vfloat v_reverse_f(vfloat a) { return pick_f(a, a, 15, -1, -2); }
+INLINE vdouble v_evens_d(vdouble a, vdouble b) { return pick_d(a, b, 0, 2, 4); }
+INLINE vdouble v_odds_d(vdouble a, vdouble b) { return pick_d(a, b, 1, 2, 4); }
+INLINE vfloat v_evens_f(vfloat a, vfloat b) { return pick_f(a, b, 0, 2, 4); }
+INLINE vfloat v_odds_f(vfloat a, vfloat b) { return pick_f(a, b, 1, 2, 4); }
+INLINE vdouble v_zip_low_d(vdouble a, vdouble b) { return pick_d(a, b, 0, 8, 1); }
+INLINE vdouble v_zip_high_d(vdouble a, vdouble b) { return pick_d(a, b, 4, 8, 1); }
+INLINE vfloat v_zip_low_f(vfloat a, vfloat b) { return pick_f(a, b, 0, 16, 1); }
+INLINE vfloat v_zip_high_f(vfloat a, vfloat b) { return pick_f(a, b, 8, 16, 1); }
+
+#define TRANSPOSE_BY_UNZIPPING
 #include "kernels_vector.h"
 
-const bioafe_kernels bioafe_kernels_avx512 = {dot_paired, dot_exact, fold,
-                                              dot_folded, convert,   unpack_frame};
+const bioafe_kernels bioafe_kernels_avx512 = KERNELS(bioafe_unpack_frame_avx2);
 #endif

@@ -3,6 +3,7 @@
 
 #ifdef BIOAFE_NEON_KERNELS
 #include <arm_neon.h>
+#include <string.h>
 
 #define KERNEL static
 #define INLINE static inline __attribute__((always_inline))
@@ -36,7 +37,7 @@ INLINE vint v_min_u16(vint a, vint b) { return vreinterpretq_s32_u16(vminq_u16(u
 INLINE vint v_max_u16(vint a, vint b) { return vreinterpretq_s32_u16(vmaxq_u16(u16(a), u16(b))); }
 
 INLINE vfloat v_set_f(float a) { return vdupq_n_f32(a); }
-INLINE vfloat v_load_f(const float *p) { return vld1q_f32(p); }
+INLINE vfloat v_load_f(const void *p) { return vreinterpretq_f32_u8(vld1q_u8(p)); }
 INLINE vfloat v_to_float(vint a) { return vcvtq_f32_s32(a); }
 INLINE vfloat v_add_f(vfloat a, vfloat b) { return vaddq_f32(a, b); }
 INLINE vfloat v_sub_f(vfloat a, vfloat b) { return vsubq_f32(a, b); }
@@ -73,8 +74,37 @@ INLINE vdouble v_interleave_sum(vdouble re, vdouble im) { return vpaddq_f64(re, 
 
 INLINE void v_add_complex(double *sum, vdouble a) { vst1q_f64(sum, vaddq_f64(vld1q_f64(sum), a)); }
 
+INLINE vfloat v_fnma_f(vfloat a, vfloat b, vfloat c) { return vfmsq_f32(c, a, b); }
+INLINE vdouble v_fnma_d(vdouble a, vdouble b, vdouble c) { return vfmsq_f64(c, a, b); }
+INLINE void v_store_d(double *p, vdouble a) { vst1q_f64(p, a); }
+INLINE uint32x2_t load_two_shorts(const void *p) {
+    uint32_t both;
+    memcpy(&both, p, sizeof both);
+    return vdup_n_u32(both);
+}
+INLINE vdouble v_load_i16_as_d(const void *p) {
+    const int32x4_t wide = vmovl_s16(vreinterpret_s16_u32(load_two_shorts(p)));
+    return vcvtq_f64_s64(vmovl_s32(vget_low_s32(wide)));
+}
+INLINE vdouble v_load_u16_as_d(const void *p) {
+    const uint32x4_t wide = vmovl_u16(vreinterpret_u16_u32(load_two_shorts(p)));
+    return vcvtq_f64_u64(vmovl_u32(vget_low_u32(wide)));
+}
+INLINE vfloat v_narrow(vdouble a, vdouble b) { return vcvt_high_f32_f64(vcvt_f32_f64(a), b); }
+
+INLINE vdouble v_reverse_d(vdouble a) { return vextq_f64(a, a, 1); }
+INLINE vfloat v_reverse_f(vfloat a) { return vrev64q_f32(vextq_f32(a, a, 2)); }
+INLINE vdouble v_evens_d(vdouble a, vdouble b) { return vuzp1q_f64(a, b); }
+INLINE vdouble v_odds_d(vdouble a, vdouble b) { return vuzp2q_f64(a, b); }
+INLINE vfloat v_evens_f(vfloat a, vfloat b) { return vuzp1q_f32(a, b); }
+INLINE vfloat v_odds_f(vfloat a, vfloat b) { return vuzp2q_f32(a, b); }
+INLINE vdouble v_zip_low_d(vdouble a, vdouble b) { return vzip1q_f64(a, b); }
+INLINE vdouble v_zip_high_d(vdouble a, vdouble b) { return vzip2q_f64(a, b); }
+INLINE vfloat v_zip_low_f(vfloat a, vfloat b) { return vzip1q_f32(a, b); }
+INLINE vfloat v_zip_high_f(vfloat a, vfloat b) { return vzip2q_f32(a, b); }
+
+#define TRANSPOSE_BY_UNZIPPING
 #include "kernels_vector.h"
 
-const bioafe_kernels bioafe_kernels_neon = {dot_paired, dot_exact, fold,
-                                            dot_folded, convert,   unpack_frame};
+const bioafe_kernels bioafe_kernels_neon = KERNELS(unpack_frame);
 #endif

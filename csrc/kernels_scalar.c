@@ -98,5 +98,57 @@ static bool unpack_frame(const uint8_t *payload, const uint16_t limit[2], float 
     return in_range;
 }
 
-const bioafe_kernels bioafe_kernels_scalar = {dot_paired, dot_exact, fold,
-                                              dot_folded, convert,   unpack_frame};
+/* ---- kernels_real.h, on vectors of one lane ---- */
+
+#define KERNEL static
+#ifdef __GNUC__
+#define INLINE static inline __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 16")
+#else
+#define INLINE static inline
+#define UNROLL
+#endif
+
+typedef float vfloat;
+typedef double vdouble;
+
+#define v_set_d(a) ((double)(a))
+#define v_set_f(a) ((float)(a))
+#define v_load_d(p) (*(p))
+#define v_store_d(p, a) (*(p) = (a))
+#define v_add_d(a, b) ((a) + (b))
+#define v_sub_d(a, b) ((a) - (b))
+#define v_mul_d(a, b) ((a) * (b))
+#define v_fma_d(a, b, c) ((c) + (a) * (b))
+#define v_fnma_d(a, b, c) ((c) - (a) * (b))
+#define v_min_d(a, b) ((a) < (b) ? (a) : (b))
+#define v_max_d(a, b) ((a) > (b) ? (a) : (b))
+#define v_reverse_d(a) (a)
+#define v_evens_d(a, b) (a)
+#define v_odds_d(a, b) (b)
+#define v_zip_low_d(a, b) ((void)(b), (a))
+#define v_zip_high_d(a, b) ((void)(a), (b))
+#define v_transpose_d(v) ((void)(v))
+#define load_samples_d(x, i, type) load_sample((const uint8_t *)(x) + (i) * type_size(type), type)
+#define gather_sums_d(re, im, total_re, total_im) (*(total_re) += (re), *(total_im) += (im))
+#define finish_sums(sum, re, im) ((sum)[0] += (re), (sum)[1] += (im))
+
+#define v_load_f v_load_d
+#define v_store_f v_store_d
+#define v_add_f v_add_d
+#define v_sub_f v_sub_d
+#define v_mul_f v_mul_d
+#define v_fma_f v_fma_d
+#define v_fnma_f v_fnma_d
+#define v_reverse_f v_reverse_d
+#define v_evens_f v_evens_d
+#define v_odds_f v_odds_d
+#define v_zip_low_f v_zip_low_d
+#define v_zip_high_f v_zip_high_d
+#define v_transpose_f v_transpose_d
+#define load_samples_f (float)load_samples_d
+#define gather_sums_f gather_sums_d
+
+#include "kernels_precisions.h"
+
+const bioafe_kernels bioafe_kernels_scalar = KERNELS(unpack_frame);

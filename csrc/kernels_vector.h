@@ -5,13 +5,51 @@
 #include "samples.h"
 #include <math.h>
 
-#define UNROLL _Pragma("GCC unroll 4")
+#define UNROLL _Pragma("GCC unroll 16")
 
 enum {
     SHORTS = VECTOR_BYTES / 2,
     FLOATS = VECTOR_BYTES / 4,
     DOUBLES = VECTOR_BYTES / 8,
 };
+
+INLINE vdouble load_samples_d(const uint8_t *x, size_t index, bioafe_type type) {
+    switch (type) {
+    case BIOAFE_I16: return v_load_i16_as_d(x + 2 * index);
+    case BIOAFE_U16: return v_load_u16_as_d(x + 2 * index);
+    case BIOAFE_I32: return v_load_i32_as_d(x + 4 * index);
+    case BIOAFE_F32: return v_load_f32_as_d(x + 4 * index);
+    default: return v_load_d(x + 8 * index);
+    }
+}
+
+INLINE vfloat load_samples_f(const uint8_t *x, size_t index, bioafe_type type) {
+    switch (type) {
+    case BIOAFE_I16: return v_to_float(v_load_i16(x + 2 * index));
+    case BIOAFE_U16: return v_to_float(v_load_u16(x + 2 * index));
+    case BIOAFE_I32: return v_to_float(v_load_i(x + 4 * index));
+    case BIOAFE_F32: return v_load_f(x + 4 * index);
+    default: return v_narrow(v_load_d(x + 8 * index), v_load_d(x + 8 * (index + DOUBLES)));
+    }
+}
+
+/* A vector holds both parts of a complex sum, so the second total is for the plain C alone. */
+INLINE void gather_sums_d(vdouble re, vdouble im, vdouble *total, vdouble *unused) {
+    (void)unused;
+    *total = v_add_d(*total, v_interleave_sum(re, im));
+}
+
+INLINE void gather_sums_f(vfloat re, vfloat im, vdouble *total, vdouble *unused) {
+    (void)unused;
+    *total = v_add_d(*total, v_shorten(re, im));
+}
+
+INLINE void finish_sums(double *sum, vdouble total, vdouble unused) {
+    (void)unused;
+    v_add_complex(sum, total);
+}
+
+#include "kernels_precisions.h"
 
 /* ---- DFT of 16-bit samples ---- */
 
@@ -156,12 +194,6 @@ KERNEL void dot_folded(const folded_span *const *x, size_t rows, const folded_sp
 
 /* ---- DFT in full precision ---- */
 
-INLINE vdouble load_doubles(const uint8_t *x, size_t index, bioafe_type type) {
-    if (type == BIOAFE_F64)
-        return v_load_d(x + 8 * index);
-    return type == BIOAFE_F32 ? v_load_f32_as_d(x + 4 * index) : v_load_i32_as_d(x + 4 * index);
-}
-
 INLINE void exact_rows(const uint8_t *const *x, int rows, bioafe_type type, const exact_span *table,
                        size_t spans, double *const *sums) {
     /* Four independent sums hide the latency of the multiply-add: four rows, or parts of one. */
@@ -172,7 +204,7 @@ INLINE void exact_rows(const uint8_t *const *x, int rows, bioafe_type type, cons
         for (int first = 0; first < SPAN; first += parts * DOUBLES) {
             UNROLL for (int i = 0; i < ROW_GROUP; i++) {
                 const int k = first + i % parts * DOUBLES;
-                const vdouble v = load_doubles(x[i % rows], s * SPAN + (size_t)k, type);
+                const vdouble v = load_samples_d(x[i % rows], s * SPAN + (size_t)k, type);
                 re[i] = v_fma_d(v, v_load_d(&table[s].part[0][k]), re[i]);
                 im[i] = v_fma_d(v, v_load_d(&table[s].part[1][k]), im[i]);
             }
@@ -236,7 +268,7 @@ INLINE extremes convert_exact(const uint8_t *codes, bioafe_type type, size_t cou
                   offset = v_set_d(adc->offset);
     vdouble lowest = v_set_d(INFINITY), highest = v_set_d(-INFINITY);
     for (size_t i = 0; i < count; i += DOUBLES) {
-        const vdouble code = load_doubles(codes, i, type);
+        const vdouble code = load_samples_d(codes, i, type);
         lowest = v_min_d(code, lowest); /* the second operand wins against NaN */
         highest = v_max_d(code, highest);
         v_store_d_as_f32(out + i, v_add_d(v_mul_d(v_sub_d(code, zero), scale), offset));
@@ -265,12 +297,12 @@ INLINE vint unpack_samples(const uint8_t *payload, int i, float *voltage_mv, flo
     return v_abs_i16(v);
 }
 
-KERNEL bool unpack_frame(const uint8_t *payload, const uint16_t limit[2], float *voltage_mv,
+INLINE bool unpack_frame(const uint8_t *payload, const uint16_t limit[2], float *voltage_mv,
                          float *current_ua) {
     const vint limits = v_set_i((int32_t)(limit[0] | (uint32_t)limit[1] << 16));
     const int last = BIOAFE_STIM_FRAME_SAMPLES - FLOATS;
     vint peak = limits;
-    UNROLL for (int i = 0; i < last; i += FLOATS) {
+    _Pragma("GCC unroll 4") for (int i = 0; i < last; i += FLOATS) {
         peak = v_max_u16(peak, unpack_samples(payload, i, voltage_mv, current_ua));
     }
     /* The last vector overlaps the one before if the width does not divide 200. */

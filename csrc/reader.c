@@ -4,8 +4,9 @@
 
 #ifdef _WIN32
 
-bioafe_status bioafe_reader_start(bioafe_reader **reader, int fd, bioafe_ring *ring) {
-    (void)fd, (void)ring;
+bioafe_status bioafe_reader_start_eager(bioafe_reader **reader, int fd, bioafe_ring *ring,
+                                        int notice_fd) {
+    (void)fd, (void)ring, (void)notice_fd;
     *reader = NULL;
     return BIOAFE_ENOTSUP;
 }
@@ -13,6 +14,7 @@ bioafe_status bioafe_reader_start(bioafe_reader **reader, int fd, bioafe_ring *r
 void bioafe_reader_stop(bioafe_reader *reader) { (void)reader; }
 
 #else
+#include "stim_cutoff.h"
 #include "thread.h"
 #include <fcntl.h>
 #include <poll.h>
@@ -24,7 +26,7 @@ void bioafe_reader_stop(bioafe_reader *reader) { (void)reader; }
 enum { GATHER_MS = 5, TTY_READ_LIMIT = 4000 };
 
 struct bioafe_reader {
-    int fd, wake[2];
+    int fd, notice_fd, wake[2];
     bioafe_ring *ring;
     thread thread;
     pid_t owner;
@@ -50,7 +52,9 @@ static void drain(void *argument) {
         if (size > 0) {
             empty_reads = 0;
             bioafe_ring_write(reader->ring, bytes, (size_t)size);
-            if (size < TTY_READ_LIMIT)
+            if (reader->notice_fd >= 0)
+                bioafe_system_send(reader->notice_fd, "", 1);
+            else if (size < TTY_READ_LIMIT)
                 poll(&watched[1], 1, GATHER_MS);
         } else if (size == 0 ? has_hung_up(watched, ++empty_reads)
                              : errno != EINTR && errno != EAGAIN) {
@@ -66,12 +70,13 @@ static void release(bioafe_reader *reader) {
     free(reader);
 }
 
-bioafe_status bioafe_reader_start(bioafe_reader **result, int fd, bioafe_ring *ring) {
+bioafe_status bioafe_reader_start_eager(bioafe_reader **result, int fd, bioafe_ring *ring,
+                                        int notice_fd) {
     *result = NULL;
     bioafe_reader *reader = malloc(sizeof *reader);
     if (!reader)
         return BIOAFE_ENOMEM;
-    *reader = (bioafe_reader){.fd = fd, .ring = ring, .owner = getpid()};
+    *reader = (bioafe_reader){.fd = fd, .notice_fd = notice_fd, .ring = ring, .owner = getpid()};
     if (pipe(reader->wake) != 0) {
         free(reader);
         return BIOAFE_ESYSTEM;
@@ -101,3 +106,7 @@ void bioafe_reader_stop(bioafe_reader *reader) {
     release(reader);
 }
 #endif
+
+bioafe_status bioafe_reader_start(bioafe_reader **reader, int fd, bioafe_ring *ring) {
+    return bioafe_reader_start_eager(reader, fd, ring, -1);
+}

@@ -2,7 +2,7 @@
 #ifndef BIOAFE_SAMPLES_H
 #define BIOAFE_SAMPLES_H
 
-#include "bioafe.h"
+#include "kernels.h"
 #include <string.h>
 
 static inline size_t type_size(bioafe_type type) {
@@ -12,8 +12,10 @@ static inline size_t type_size(bioafe_type type) {
 
 static inline bool is_16bit(bioafe_type type) { return type == BIOAFE_I16 || type == BIOAFE_U16; }
 
-/* The type itself if the full-precision kernels can read it, and otherwise double. */
+/* The type itself if the full-precision kernels can read it, and otherwise one that holds it. */
 static inline bioafe_type exact_type(bioafe_type type) {
+    if (type == BIOAFE_I8 || type == BIOAFE_U8)
+        return BIOAFE_I32;
     return type == BIOAFE_I32 || type == BIOAFE_F32 ? type : BIOAFE_F64;
 }
 
@@ -44,9 +46,12 @@ static inline double load_sample(const uint8_t *p, bioafe_type type) {
     }
 }
 
-/* Copy samples to scratch, packed and in native order. `type` is x->type or BIOAFE_F64. */
-void bioafe_gather(const bioafe_samples *x, const uint8_t *first, size_t count, bioafe_type type,
-                   uint8_t *scratch);
+/* Copy samples to scratch, packed and in native order. `type` is x->type, exact_type of that, or
+ * BIOAFE_F64. */
+static inline void bioafe_gather(const bioafe_samples *x, const uint8_t *first, size_t count,
+                                 bioafe_type type, uint8_t *scratch) {
+    bioafe_active_kernels()->gather(x, first, count, type, scratch);
+}
 
 static inline const uint8_t *sample_address(const bioafe_samples *x, size_t row, size_t index) {
     return (const uint8_t *)x->data + (ptrdiff_t)row * x->row_stride + (ptrdiff_t)index * x->stride;

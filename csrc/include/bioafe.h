@@ -76,10 +76,19 @@ typedef struct {
 typedef enum { BIOAFE_HANN, BIOAFE_RECT } bioafe_window;
 typedef struct bioafe_dft bioafe_dft;
 
+/* Single precision is faster, with an error of up to 1e-5 of the largest sample. */
+typedef enum { BIOAFE_DOUBLE, BIOAFE_SINGLE } bioafe_precision;
+
 /* Plan X = 2 / sum(w) * sum(w[k] * x[k] * exp(-2j pi f k / rate_hz)) for each f in freq_hz.
- * Needs 0 <= f <= rate_hz / 2. Takes 16 bytes per point and frequency. */
+ * Needs 0 <= f <= rate_hz / 2. Up to three frequencies take 16 bytes per point each. From three on
+ * it takes 12 bytes per point, and about 1 kB each. */
 bioafe_status bioafe_dft_create(bioafe_dft **plan, size_t n, const double *freq_hz, size_t n_freqs,
                                 double rate_hz, bioafe_window window);
+
+/* The same, in the precision given where that gains speed. The results are doubles either way. */
+bioafe_status bioafe_dft_create_with(bioafe_dft **plan, size_t n, const double *freq_hz,
+                                     size_t n_freqs, double rate_hz, bioafe_window window,
+                                     bioafe_precision precision);
 
 /* Optional: make 16-bit input several times faster, for up to 9 more bytes per point and frequency.
  * Its error is then up to 1e-6 of the largest sample; all other input stays within 1e-12. */
@@ -95,6 +104,91 @@ void bioafe_dft_run_threads(const bioafe_dft *plan, const bioafe_samples *x, dou
                             size_t threads);
 
 void bioafe_dft_destroy(bioafe_dft *plan);
+
+/* ---- DFT without a plan ------------------------------------------------------------------- */
+
+/* The weights 2 * w[k] / sum(w) for n points, at 12 bytes each. Any number of threads may use it.
+ */
+typedef struct bioafe_taper bioafe_taper;
+bioafe_status bioafe_taper_create(bioafe_taper **taper, size_t n, bioafe_window window);
+
+/* Write the weighted samples of each row, as doubles or floats. */
+void bioafe_taper_apply(const bioafe_taper *taper, bioafe_precision precision,
+                        const bioafe_samples *x, void *out);
+
+void bioafe_taper_destroy(bioafe_taper *taper);
+
+/* What a tuned plan gives, within the same bounds, for frequencies that are used only a few times.
+ * From three frequencies on it borrows up to 300 kB. */
+bioafe_status bioafe_dft_once(const bioafe_taper *taper, const double *freq_hz, size_t n_freqs,
+                              double rate_hz, bioafe_precision precision, const bioafe_samples *x,
+                              double *out, size_t threads);
+
+/* ---- DFT of a stream ---------------------------------------------------------------------- */
+
+typedef struct bioafe_dft_stream bioafe_dft_stream;
+
+/* Runs a plan, which must outlive it, on windows of one channel that begin every `hop` samples.
+ * No error builds up, and NaN spoils only the windows that hold it. */
+bioafe_status bioafe_dft_stream_create(bioafe_dft_stream **stream, const bioafe_dft *plan,
+                                       uint64_t hop);
+
+/* Whether it runs the plan's own tables, so that bioafe_dft_tune_16bit pays. */
+bool bioafe_dft_stream_uses_tables(const bioafe_dft_stream *stream);
+
+/* How many windows n more samples complete. */
+size_t bioafe_dft_stream_count(const bioafe_dft_stream *stream, size_t n);
+
+/* Take n samples from the first row of x. out receives a plan's results for those windows. */
+void bioafe_dft_stream_feed(bioafe_dft_stream *stream, const bioafe_samples *x, size_t n,
+                            double *out);
+
+/* Forget the samples held. The next window begins after `skip` more. */
+void bioafe_dft_stream_reset(bioafe_dft_stream *stream, uint64_t skip);
+
+void bioafe_dft_stream_destroy(bioafe_dft_stream *stream);
+
+/* ---- Every bin at once -------------------------------------------------------------------- */
+
+#define BIOAFE_FFT_MIN_POINTS 512
+#define BIOAFE_FFT_MAX_POINTS (1 << 20)
+
+typedef struct bioafe_fft bioafe_fft;
+
+/* n is a power of two. The plan keeps the code path that is active now. */
+bioafe_status bioafe_fft_create(bioafe_fft **plan, size_t n, bioafe_window window,
+                                bioafe_precision precision);
+
+size_t bioafe_fft_scratch_bytes(const bioafe_fft *plan);
+
+/* out receives (real, imaginary) for bins 0 to n / 2 of each row, scaled as by the DFT, as doubles
+ * or floats. Threads may run one plan at once, each with a scratch of its own. */
+void bioafe_fft_run(const bioafe_fft *plan, const bioafe_samples *x, void *scratch, void *out);
+
+void bioafe_fft_destroy(bioafe_fft *plan);
+
+/* ---- Periods of stimulation --------------------------------------------------------------- */
+
+typedef struct bioafe_pulses bioafe_pulses;
+
+/* With the amplifiers' offsets removed. NaN among a channel's samples gives NaN. */
+typedef struct {
+    double peak_voltage_mv, peak_current_ua, negative_charge_nc, positive_charge_nc;
+    bool voltage_clipped, current_clipped;
+} bioafe_pulse;
+
+/* For the commanded current, as points of an amplitude and a hold. */
+bioafe_status bioafe_pulses_create(bioafe_pulses **pulses, const double *amplitude_ua,
+                                   const double *hold_us, size_t points, double rate_hz);
+
+/* Measure one period, which may begin anywhere in the waveform: n packed samples of BIOAFE_F32 or
+ * BIOAFE_F64 in each channel, n being the period rounded either way. Magnitudes from the rails on
+ * count as clipped. */
+bioafe_status bioafe_pulses_measure(bioafe_pulses *pulses, const void *voltage_mv,
+                                    const void *current_ua, bioafe_type type, size_t n,
+                                    double rail_mv, double rail_ua, bioafe_pulse *out);
+
+void bioafe_pulses_destroy(bioafe_pulses *pulses);
 
 /* ---- ADC codes ---------------------------------------------------------------------------- */
 
@@ -313,6 +407,11 @@ typedef struct bioafe_reader bioafe_reader;
 /* Drain fd into ring until hang-up or an error, which ends the ring. Both must outlive the reader.
  */
 bioafe_status bioafe_reader_start(bioafe_reader **reader, int fd, bioafe_ring *ring);
+
+/* The same, but it lets no bytes gather, and writes a byte to the non-blocking `notice_fd` whenever
+ * there is news in the ring. */
+bioafe_status bioafe_reader_start_eager(bioafe_reader **reader, int fd, bioafe_ring *ring,
+                                        int notice_fd);
 
 /* Wake the thread, join it and free it. */
 void bioafe_reader_stop(bioafe_reader *reader);

@@ -32,6 +32,12 @@ def duration(name: str, value: Any) -> float:
     return math.inf if value in (None, math.inf) else positive(name, value)
 
 
+def latency(value: Any) -> float:
+    if not 0 <= (seconds := finite("latency_s", value)) <= 1:
+        raise ValueError(f"latency_s is {value}; it must be from 0 to 1")
+    return seconds
+
+
 def whole(name: str, value: Any, lowest: int, highest: int | None = None) -> int:
     """Accepts 1e4 as well as 10_000."""
     try:

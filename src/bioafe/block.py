@@ -129,6 +129,18 @@ class Block:
                 expected += gap.lost
         return np.cumsum(steps, out=steps) + (self.start - 1)
 
+    def _runs(self) -> Iterator[tuple[int, int, int, str | None]]:
+        """Each unbroken stretch: its first row, its end, its stream index, and the cause of the gap
+        before it. The last is empty if a gap follows the last row."""
+        row, index, cause = 0, self.start, None
+        for gap in sorted(self.gaps, key=lambda gap: gap.index):
+            if gap.index >= self.start:
+                if (end := min(row + max(gap.index - index, 0), len(self))) > row:
+                    yield row, end, index, cause
+                row, index = end, index + end - row + gap.lost
+            cause = gap.cause
+        yield row, len(self), index, cause
+
     def _rows(self, first: int, end: int, indices: NDArray[np.int64]) -> "Block":
         """A copy of some rows, with the gaps and markers since the row before them."""
         after = indices[first - 1] if first else -math.inf

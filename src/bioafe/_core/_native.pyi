@@ -28,11 +28,62 @@ class Transform:
     @property
     def n(self) -> int: ...
     def __init__(
-        self, n: int, freq_hz: NDArray[np.float64], rate_hz: float, hann: bool
+        self, n: int, freq_hz: NDArray[np.float64], rate_hz: float, hann: bool, single: bool
     ) -> None: ...
     def __call__(
-        self, x: ArrayLike, out: NDArray[np.complex128] | None = None, *, threads: int = 1
+        self, x: ArrayLike, out: NDArray[Any] | None = None, *, threads: int = 1
     ) -> Any: ...
+
+def dft_once(
+    x: NDArray[Any],
+    freq_hz: NDArray[np.float64],
+    rate_hz: float,
+    hann: bool,
+    single: bool,
+    threads: int,
+) -> Any: ...
+def dft_if_plain(
+    x: ArrayLike, freq_hz: object, rate_hz: object, window: object, dtype: object, threads: object
+) -> Any: ...
+def spectrum_if_plain(
+    x: ArrayLike,
+    rate_hz: object,
+    window: object,
+    dtype: object,
+    out: NDArray[Any] | None,
+    library: Callable[[NDArray[Any], bool, NDArray[Any]], None],
+) -> tuple[NDArray[np.float64], NDArray[Any]] | None: ...
+def forget_ffts() -> None: ...
+def transform_in_place(x: NDArray[Any], hann: bool, phasors: NDArray[Any], rfft: Any) -> None: ...
+def feed_channels(
+    channels: dict[str, Windows], arrays: dict[str, NDArray[Any]], middle: float, rate_hz: float
+) -> tuple[dict[str, NDArray[Any]], int, int]: ...
+def tapered(x: NDArray[Any], hann: bool, single: bool) -> NDArray[Any]: ...
+
+class Windows:
+    def __init__(self, plan: Transform, hop: int) -> None: ...
+    def feed(self, chunk: ArrayLike) -> NDArray[Any]: ...
+    def reset(self, skip: int) -> None: ...
+
+class Pulses:
+    def __init__(
+        self,
+        amplitude_ua: ArrayLike,
+        hold_us: ArrayLike,
+        rate_hz: float,
+        whole: int,
+        part: int,
+        parts: int,
+    ) -> None: ...
+    def measure(
+        self,
+        voltage: NDArray[Any],
+        current: NDArray[Any],
+        count: int,
+        early: int,
+        rail_mv: float,
+        rail_ua: float,
+    ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]: ...
 
 class Beats:
     @property
@@ -74,7 +125,7 @@ class _Port(Protocol):
     def fileno(self) -> int: ...
 
 class Reader:
-    def __init__(self, port: _Port, ring: Ring) -> None: ...
+    def __init__(self, port: _Port, ring: Ring, notice_fd: int = -1) -> None: ...
     def stop(self) -> None: ...
 
 class StimulatorWatch:

@@ -6,10 +6,13 @@ cimport numpy as cnp
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.exc cimport PyErr_SetFromErrno
+from cpython.long cimport PyLong_AsLongAndOverflow
 from cpython.object cimport PyObject, PyTypeObject
-from libc.math cimport fabsf
+from libc.float cimport DBL_MAX
+from libc.math cimport NAN, fabsf
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memset
 
 from bioafe._core.capi cimport *
 
@@ -39,6 +42,10 @@ cdef int check(bioafe_status status) except -1:
 include "simd.pxi"
 include "arrays.pxi"
 include "dft.pxi"
+include "dft_once.pxi"
+include "dft_stream.pxi"
+include "fft.pxi"
+include "pulses.pxi"
 include "adc.pxi"
 include "beats.pxi"
 include "stimulator.pxi"

@@ -36,6 +36,56 @@ cdef extern from "bioafe.h" nogil:
                                 size_t threads)
     void bioafe_dft_destroy(bioafe_dft *plan)
 
+    ctypedef enum bioafe_precision:
+        BIOAFE_DOUBLE, BIOAFE_SINGLE
+    bioafe_status bioafe_dft_create_with(
+        bioafe_dft **plan, size_t n, const double *freq_hz, size_t n_freqs, double rate_hz,
+        bioafe_window window, bioafe_precision precision)
+
+    ctypedef struct bioafe_taper
+    bioafe_status bioafe_taper_create(
+        bioafe_taper **taper, size_t n, bioafe_window window)
+    void bioafe_taper_apply(
+        const bioafe_taper *taper, bioafe_precision precision, const bioafe_samples *x, void *out)
+    void bioafe_taper_destroy(bioafe_taper *taper)
+    bioafe_status bioafe_dft_once(
+        const bioafe_taper *taper, const double *freq_hz, size_t n_freqs, double rate_hz,
+        bioafe_precision precision, const bioafe_samples *x, double *out, size_t threads)
+
+    ctypedef struct bioafe_dft_stream
+    bioafe_status bioafe_dft_stream_create(
+        bioafe_dft_stream **stream, const bioafe_dft *plan, uint64_t hop)
+    bint bioafe_dft_stream_uses_tables(
+        const bioafe_dft_stream *stream)
+    size_t bioafe_dft_stream_count(
+        const bioafe_dft_stream *stream, size_t n)
+    void bioafe_dft_stream_feed(
+        bioafe_dft_stream *stream, const bioafe_samples *x, size_t n, double *out)
+    void bioafe_dft_stream_reset(
+        bioafe_dft_stream *stream, uint64_t skip)
+    void bioafe_dft_stream_destroy(bioafe_dft_stream *stream)
+
+    const int BIOAFE_FFT_MIN_POINTS
+    ctypedef struct bioafe_fft
+    bioafe_status bioafe_fft_create(
+        bioafe_fft **plan, size_t n, bioafe_window window, bioafe_precision precision)
+    size_t bioafe_fft_scratch_bytes(const bioafe_fft *plan)
+    void bioafe_fft_run(
+        const bioafe_fft *plan, const bioafe_samples *x, void *scratch, void *out)
+    void bioafe_fft_destroy(bioafe_fft *plan)
+
+    ctypedef struct bioafe_pulses
+    ctypedef struct bioafe_pulse:
+        double peak_voltage_mv, peak_current_ua, negative_charge_nc, positive_charge_nc
+        bint voltage_clipped, current_clipped
+    bioafe_status bioafe_pulses_create(
+        bioafe_pulses **pulses, const double *amplitude_ua, const double *hold_us, size_t points,
+        double rate_hz)
+    bioafe_status bioafe_pulses_measure(
+        bioafe_pulses *pulses, const void *voltage_mv, const void *current_ua, bioafe_type type,
+        size_t n, double rail_mv, double rail_ua, bioafe_pulse *out)
+    void bioafe_pulses_destroy(bioafe_pulses *pulses)
+
     ctypedef struct bioafe_adc:
         double zero, scale, offset, lowest, highest
     bioafe_status bioafe_adc_convert(const bioafe_adc *adc, const bioafe_samples *codes, size_t n,
@@ -118,7 +168,8 @@ cdef extern from "bioafe.h" nogil:
     void bioafe_ring_destroy(bioafe_ring *ring)
 
     ctypedef struct bioafe_reader
-    bioafe_status bioafe_reader_start(bioafe_reader **reader, int fd, bioafe_ring *ring)
+    bioafe_status bioafe_reader_start_eager(bioafe_reader **reader, int fd, bioafe_ring *ring,
+                                            int notice_fd)
     void bioafe_reader_stop(bioafe_reader *reader)
 
     const int BIOAFE_OVER_CURRENT, BIOAFE_CURRENT_PINNED, BIOAFE_OPEN_CIRCUIT, BIOAFE_OVER_CHARGE
@@ -158,3 +209,10 @@ cdef extern from "stim_sentry.h" nogil:
     bioafe_sentry_report bioafe_sentry_ask(bioafe_sentry *sentry)
     void bioafe_sentry_stop(bioafe_sentry *sentry)
     void bioafe_system_lend_stack()
+
+cdef extern from "dft_state.h" nogil:
+    enum: BIOAFE_STATE_REGIONS
+    ctypedef struct bioafe_region:
+        void *bytes
+        size_t size
+    void bioafe_dft_stream_state(bioafe_dft_stream *stream, bioafe_region *regions)

@@ -1,4 +1,4 @@
-# The DFT.
+# The DFT with a plan.
 
 cdef extern from "numpy/arrayscalars.h":
     """
@@ -8,8 +8,16 @@ cdef extern from "numpy/arrayscalars.h":
             memcpy(&PyArrayScalar_VAL(scalar, CDouble), value, 2 * sizeof *value);
         return scalar;
     }
+    static PyObject *new_complex64(const double *value) {
+        const float parts[] = {(float)value[0], (float)value[1]};
+        PyObject *scalar = PyArrayScalar_New(CFloat);
+        if (scalar)
+            memcpy(&PyArrayScalar_VAL(scalar, CFloat), parts, sizeof parts);
+        return scalar;
+    }
     """
     object new_complex128(const double *value)
+    object new_complex64(const double *value)
 
 cdef extern from "Python.h":
     """
@@ -34,6 +42,37 @@ cdef enum:
     MAX_AXES = 64
 
 
+cdef size_t count_threads(threads) except 0:
+    if isinstance(threads, bool) or not hasattr(threads, "__index__"):
+        raise TypeError(f"threads is {threads!r}; it must be a whole number")
+    if threads < 1:
+        raise ValueError(f"threads is {threads}; it must be at least 1")
+    return min(threads, 1024)
+
+
+cdef inline int complex_type(bint single) noexcept:
+    return cnp.NPY_CFLOAT if single else cnp.NPY_CDOUBLE
+
+
+cdef object new_phasor(const double *value, bint single):
+    return new_complex64(value) if single else new_complex128(value)
+
+
+cdef cnp.ndarray in_doubles(cnp.ndarray result):
+    """Where the C core can write its results, which are doubles in either precision."""
+    if cnp.PyArray_TYPE(result) == cnp.NPY_CDOUBLE:
+        return result
+    return cnp.PyArray_SimpleNew(result.ndim, result.shape, cnp.NPY_CDOUBLE)
+
+
+cdef cnp.ndarray narrowed(cnp.ndarray doubles, cnp.ndarray result):
+    cdef cnp.npy_intp i
+    if doubles is not result:
+        for i in range(2 * cnp.PyArray_SIZE(result)):
+            (<float *>result.data)[i] = <float>(<double *>doubles.data)[i]
+    return result
+
+
 cdef object vectorcall(self, PyObject *const *args, size_t flags, PyObject *names):
     cdef Py_ssize_t i, count = PyVectorcall_NARGS(flags)
     if count == 1 and not names:
@@ -47,17 +86,20 @@ cdef class Transform:
     cdef bioafe_dft *_plan
     cdef readonly Py_ssize_t n
     cdef Py_ssize_t _n_freqs
-    cdef bint _has_freq_axis, _is_tuned
+    cdef bint _has_freq_axis, _is_tuned, _is_single
     cdef cython.pymutex _tuning
 
-    def __init__(self, Py_ssize_t n, cnp.ndarray freq_hz not None, double rate_hz, bint hann):
+    def __init__(self, Py_ssize_t n, cnp.ndarray freq_hz not None, double rate_hz, bint hann,
+                 bint single):
         cdef const double[::1] freqs = freq_hz.ravel()
         cdef const double *first = &freqs[0]
         cdef bioafe_dft *plan
         cdef bioafe_status status
         cdef bioafe_window window = BIOAFE_HANN if hann else BIOAFE_RECT
         with nogil:
-            status = bioafe_dft_create(&plan, n, first, freqs.shape[0], rate_hz, window)
+            status = bioafe_dft_create_with(
+                &plan, n, first, freqs.shape[0], rate_hz, window, <bioafe_precision>single
+            )
         if status == BIOAFE_ENOMEM:
             raise MemoryError(f"no memory for a plan of {n} points at {len(freqs)} frequencies")
         check(status)
@@ -67,7 +109,7 @@ cdef class Transform:
         self._plan = plan
         self._vectorcall = vectorcall
         use_vectorcall(self, <PyTypeObject *>Transform, &self._vectorcall)
-        self.n = n
+        self.n, self._is_single = n, single
         self._n_freqs = freqs.shape[0]
         self._has_freq_axis = freq_hz.ndim == 1
 
@@ -75,11 +117,7 @@ cdef class Transform:
         bioafe_dft_destroy(self._plan)
 
     def __call__(self, x, out=None, *, threads=1):
-        if isinstance(threads, bool) or not hasattr(threads, "__index__"):
-            raise TypeError(f"threads is {threads!r}; it must be a whole number")
-        if threads < 1:
-            raise ValueError(f"threads is {threads}; it must be at least 1")
-        return self._call(x, out, min(threads, 1024))
+        return self._call(x, out, count_threads(threads))
 
     @cython.final
     cdef _call(self, x, out, size_t threads):
@@ -95,16 +133,19 @@ cdef class Transform:
             self._tune()
         if last == 0 and out is None and not self._has_freq_axis:
             self._run(samples, value, 1)
-            return new_complex128(value)
+            return new_phasor(value, self._is_single)
 
         for axis in range(last):
             shape[axis] = samples.shape[axis]
         shape[last] = self._n_freqs
-        cdef cnp.ndarray result = output(out, cnp.NPY_CDOUBLE, last + self._has_freq_axis, shape)
+        cdef cnp.ndarray result = output(
+            out, complex_type(self._is_single), last + self._has_freq_axis, shape
+        )
         if overlaps(samples, result):
             raise ValueError("out overlaps x; it must be separate memory")
-        self._run(samples, <double *>cnp.PyArray_DATA(result), threads)
-        return result
+        doubles = in_doubles(result)
+        self._run(samples, <double *>doubles.data, threads)
+        return narrowed(doubles, result)
 
     cdef int _tune(self) except -1:
         # Left until 16-bit input comes, as it costs several times the rest of the planning.

@@ -11,6 +11,11 @@ cdef extern from "bioafe_python.h":
             bioafe_stim_flush, bioafe_stim_destroy,
             bioafe_beats_create, bioafe_beats_capacity, bioafe_beats_feed, bioafe_beats_skip,
             bioafe_beats_flush, bioafe_beats_destroy,
+            bioafe_dft_create_with, bioafe_taper_create, bioafe_taper_apply, bioafe_taper_destroy,
+            bioafe_dft_once, bioafe_dft_stream_create, bioafe_dft_stream_uses_tables,
+            bioafe_dft_stream_count, bioafe_dft_stream_feed, bioafe_dft_stream_reset,
+            bioafe_dft_stream_destroy, bioafe_fft_create, bioafe_fft_scratch_bytes, bioafe_fft_run,
+            bioafe_fft_destroy, bioafe_pulses_create, bioafe_pulses_measure, bioafe_pulses_destroy,
         };
         return PyCapsule_New((void *)&table, "bioafe._c_api", NULL);
     }

@@ -1,7 +1,6 @@
 """What the analyses of a stimulation stream have in common."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -29,10 +28,10 @@ def rate_of(block: Block) -> float:
 
 def unbroken_runs(block: Block) -> Iterator[tuple[int, NDArray[Any]]]:
     """Each stretch without a gap: its stream index, and rows of voltage and current."""
-    indices, samples = block.indices(), np.stack([block["voltage_mv"], block["current_ua"]])
-    breaks = np.flatnonzero(np.diff(indices) != 1) + 1
-    for first, end in pairwise([0, *breaks, len(block)] if len(block) else []):
-        yield int(indices[first]), samples[:, first:end]
+    samples = np.stack([block["voltage_mv"], block["current_ua"]])
+    for first, end, index, _ in block._runs():
+        if end > first:
+            yield index, samples[:, first:end]
 
 
 def clipping(samples: NDArray[Any], meta: dict[str, Any]) -> NDArray[np.bool_]:

@@ -15,11 +15,13 @@ def connect(
     *,
     baud: int,
     buffer_bytes: int,
+    latency_s: float,
 ) -> Link:
     """`resources` closes the link, and then any emulator."""
     buffer_bytes = _checks.whole("buffer_bytes", buffer_bytes, 4096, 1 << 40)
+    latency_s = _checks.latency(latency_s)
     if port == "emulator":
         port = resources.enter_context(emulate(device)).port
-    link = Link(os.fspath(port), baud=baud, buffer_bytes=buffer_bytes)
+    link = Link(os.fspath(port), baud=baud, buffer_bytes=buffer_bytes, latency_s=latency_s)
     resources.callback(link.close)
     return link

@@ -13,9 +13,9 @@ from bioafe.block import Block, Stats
 from bioafe.devices._reception import Reception
 from bioafe.errors import DeviceError, Error
 from bioafe.transport._journal import Journal
-from bioafe.transport._link import Link
+from bioafe.transport._link import DEFAULT_LATENCY_S, Link
 
-POLL_S = 0.025
+POLL_S = DEFAULT_LATENCY_S
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ from typing import Any, ClassVar
 from bioafe import _checks
 from bioafe.block import Block, Stats
 from bioafe.devices._connect import connect
-from bioafe.devices._driver import POLL_S, Driver, Setting
+from bioafe.devices._driver import Driver, Setting
 from bioafe.devices._lines import Event, LineDecoder, Message
 from bioafe.devices._reception import Reception
 from bioafe.devices._registry import DRIVERS
 from bioafe.errors import DeviceError
-from bioafe.transport._link import DEFAULT_BUFFER_BYTES
+from bioafe.transport._link import DEFAULT_BUFFER_BYTES, DEFAULT_LATENCY_S
 
 LINK_SETTINGS = (
     Setting("baud", int, "of the firmware"),
@@ -39,6 +39,7 @@ class LineDriver(Driver):
         baud: int,
         timeout_s: float,
         buffer_bytes: int = DEFAULT_BUFFER_BYTES,
+        latency_s: float = DEFAULT_LATENCY_S,
     ) -> None:
         """`decoder` has the Decoder's settings."""
         self._baud = _checks.whole("baud", baud, 1)
@@ -52,7 +53,12 @@ class LineDriver(Driver):
         self._timeout_s = _checks.positive("timeout_s", timeout_s)
         with contextlib.ExitStack() as resources:
             self._link = connect(
-                resources, self._DEVICE, port, baud=self._baud, buffer_bytes=buffer_bytes
+                resources,
+                self._DEVICE,
+                port,
+                baud=self._baud,
+                buffer_bytes=buffer_bytes,
+                latency_s=latency_s,
             )
             super().__init__(resources.pop_all().close, self._link)
         self._journal.begin(self._settings)
@@ -95,9 +101,12 @@ class LineDriver(Driver):
     def _follow(self, duration_s: float, stops: int) -> Generator[Block, None, DeviceError | None]:
         before, heard_at = self.stats, time.monotonic()
         deadline = heard_at + duration_s if self._blocks else math.inf
+
+        def is_over() -> bool:
+            return time.monotonic() >= deadline or self._stops != stops or not self._close.alive
+
         while True:
-            now = time.monotonic()
-            is_last = now >= deadline or self._stops != stops or not self._close.alive
+            now, is_last = time.monotonic(), is_over()
             try:
                 self._read()
             except DeviceError as error:
@@ -111,7 +120,7 @@ class LineDriver(Driver):
             if is_last:
                 return None
             yield from self._take_blocks()
-            time.sleep(POLL_S)
+            self._link.rest(now, is_over)
 
     def _take_blocks(self) -> Generator[Block, None, None]:
         while self._blocks:

@@ -3,12 +3,27 @@
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from bioafe import _checks, _core
 
 Window: TypeAlias = Literal["hann", "rect"]
 WINDOWS = ("hann", "rect")
+
+
+def is_single(dtype: DTypeLike) -> bool:
+    """Whether `dtype` asks for single precision."""
+    if dtype is np.complex128 or dtype is np.complex64:
+        return dtype is np.complex64
+    try:
+        given = None if dtype is None else np.dtype(dtype)
+    except TypeError:
+        given = None
+    if given is None or given not in (np.complex128, np.complex64):
+        name = repr(dtype) if given is None else given
+        error = TypeError if given is None else ValueError
+        raise error(f"dtype is {name}; it must be complex128 or complex64")
+    return bool(given == np.complex64)
 
 
 def checked_frequencies(freq_hz: ArrayLike, rate_hz: float) -> NDArray[np.float64]:
@@ -31,18 +46,26 @@ def checked_frequencies(freq_hz: ArrayLike, rate_hz: float) -> NDArray[np.float6
 class DftPlan(_core.Transform):
     """`dft` for rows of n samples, with its tables built once: call `plan(x, out=None, threads=1)`.
 
-    A plan never changes, so threads can share it.
+    A plan never changes, so threads can share it. `dtype=np.complex64` allows single precision.
     """
 
-    __slots__ = ("_freq_hz", "_rate_hz", "_window")
+    __slots__ = ("_dtype", "_freq_hz", "_rate_hz", "_window")
 
     def __init__(
-        self, n: int, freq_hz: ArrayLike, rate_hz: float, *, window: Window = "hann"
+        self,
+        n: int,
+        freq_hz: ArrayLike,
+        rate_hz: float,
+        *,
+        window: Window = "hann",
+        dtype: DTypeLike = np.complex128,
     ) -> None:
         n = _checks.whole("n, the number of samples,", n, _core.MIN_POINTS, _core.MAX_POINTS)
         rate_hz = _checks.positive("rate_hz", rate_hz)
         freqs = checked_frequencies(freq_hz, rate_hz)
-        super().__init__(n, freqs, rate_hz, _checks.one_of("window", window, WINDOWS) == "hann")
+        is_hann = _checks.one_of("window", window, WINDOWS) == "hann"
+        super().__init__(n, freqs, rate_hz, is_hann, is_single(dtype))
+        self._dtype: np.dtype[Any] = np.dtype(dtype)
         self._freq_hz, self._rate_hz, self._window = freqs, rate_hz, window
 
     @property
@@ -58,14 +81,23 @@ class DftPlan(_core.Transform):
     def window(self) -> Window:
         return self._window
 
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """That of its results."""
+        return self._dtype
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (self.n, self._freq_hz, self._rate_hz, self._window)
+        return _rebuild, (self.n, self._freq_hz, self._rate_hz, self._window, self._dtype.name)
 
     def __repr__(self) -> str:
+        dtype = ", dtype='complex64'" if self._dtype == np.complex64 else ""
         return (
-            f"DftPlan({self.n}, {self._freq_hz.tolist()}, {self.rate_hz}, window={self.window!r})"
+            f"DftPlan({self.n}, {self._freq_hz.tolist()}, {self.rate_hz}, "
+            f"window={self.window!r}{dtype})"
         )
 
 
-def _rebuild(n: int, freq_hz: ArrayLike, rate_hz: float, window: Window) -> DftPlan:
-    return DftPlan(n, freq_hz, rate_hz, window=window)
+def _rebuild(
+    n: int, freq_hz: ArrayLike, rate_hz: float, window: Window, dtype: str = "complex128"
+) -> DftPlan:
+    return DftPlan(n, freq_hz, rate_hz, window=window, dtype=dtype)

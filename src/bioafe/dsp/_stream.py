@@ -1,49 +1,87 @@
 """A DFT over samples that arrive in chunks."""
 
-from typing import Any
+import copy
+import math
+from typing import Any, overload
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from bioafe import _checks, _core
+from bioafe.block import Block
+from bioafe.dsp._block_windows import BlockWindows
 from bioafe.dsp._plan import DftPlan
+
+_LONGEST_HOP = 1 << 61
 
 
 class DftStream:
     """Runs a plan on windows that begin every `hop` samples (default: end to end).
 
-    Each phase is relative to the first sample of its own window.
+    Each phase is relative to the first sample of its own window. Overlap costs next to nothing, and
+    NaN spoils only the windows that hold it.
     """
 
     def __init__(self, plan: DftPlan, hop: int | None = None) -> None:
         if not isinstance(plan, DftPlan):
             raise TypeError(f"plan is {plan!r}; it must be a DftPlan")
         self._plan = plan
-        self._hop = plan.n if hop is None else _checks.whole("hop", hop, 1)
+        self._hop = min(plan.n if hop is None else _checks.whole("hop", hop, 1), _LONGEST_HOP)
+        self._channels: list[_core.Windows] = []
         self.reset()
 
     def reset(self) -> None:
-        """Forget the samples held. Call it at a gap, so that no window spans one."""
-        self._held: list[NDArray[Any]] = []
-        self._count = 0  # negative while samples between windows are still to be passed over
+        """Forget the samples held. With arrays, call it at a gap, so that no window spans one."""
+        self._shape: tuple[int, ...] | None = None  # of the arrays fed, but for their last axis
+        self._blocks: BlockWindows | None = None
 
-    def feed(self, chunk: ArrayLike) -> NDArray[np.complex128]:
-        """The phasors that this 1-D chunk completes, with shape (windows,) + shape(freq_hz)."""
+    @overload
+    def feed(self, chunk: Block) -> Block: ...  # type: ignore[overload-overlap]
+    @overload
+    def feed(self, chunk: ArrayLike) -> NDArray[Any]: ...
+
+    def feed(self, chunk: Block | ArrayLike) -> Block | NDArray[Any]:
+        """The phasors of the windows that this chunk completes.
+
+        An array of shape (..., samples) gives (..., windows) + shape(freq_hz). A Block gives a
+        Block with a row for each window: the phasors of its real channels, and `time_s` of the
+        window's middle. A window that would span a gap is left out, and shows in `gaps`.
+        """
+        if isinstance(chunk, Block):
+            if self._blocks is None:
+                self._check_unused("a Block")
+                self._blocks = BlockWindows(self._plan, self._hop, chunk)
+            return self._blocks.feed(chunk)
         samples = _core.as_samples(chunk, "chunk")
-        if samples.ndim != 1:
-            raise ValueError(f"chunk has shape {samples.shape}; it must be 1-D")
-        wanted = samples[max(0, -self._count) :]
-        self._count += len(samples)
-        if self._count < self._plan.n:
-            if len(wanted):
-                self._held.append(wanted.copy())
-            return np.empty((0, *np.shape(self._plan.freq_hz)), np.complex128)
+        if samples.ndim == 1 and self._shape == ():
+            return self._channels[0].feed(samples)
+        if samples.shape[:-1] != self._shape or not samples.ndim:
+            self._begin(samples.shape)
+        rows = samples.reshape(len(self._channels), samples.shape[-1])
+        phasors = np.array([one.feed(row) for one, row in zip(self._channels, rows, strict=True)])
+        return phasors.reshape(*samples.shape[:-1], *phasors.shape[1:])
 
-        signal = np.concatenate([*self._held, wanted]) if self._held else wanted
-        windows = sliding_window_view(signal, self._plan.n)[:: self._hop]
-        used = len(windows) * self._hop
-        self._count -= used
-        self._held = [signal[used:].copy()] if self._count > 0 else []
-        phasors: NDArray[np.complex128] = self._plan(windows)
-        return phasors
+    def _check_unused(self, given: str) -> None:
+        if self._blocks or self._shape is not None:
+            fed = "Blocks" if self._blocks else f"arrays of shape {(*(self._shape or ()), ...)}"
+            fed = fed.replace("Ellipsis,", "n,").replace("Ellipsis", "n")
+            raise ValueError(f"chunk is {given}, but this stream has been fed {fed}; call reset()")
+
+    def _begin(self, shape: tuple[int, ...]) -> None:
+        if not shape or not (count := math.prod(shape[:-1])):
+            raise ValueError(
+                f"chunk has shape {shape}; it must be (samples,) or (channels, samples)"
+            )
+        self._check_unused(f"of shape {shape}")
+        del self._channels[count:]
+        for channel in self._channels:
+            channel.reset(0)
+        while len(self._channels) < count:
+            self._channels.append(_core.Windows(self._plan, self._hop))
+        self._shape = shape[:-1]
+
+    def __copy__(self) -> "DftStream":
+        return copy.deepcopy(self, {id(self._plan): self._plan})
+
+    def __repr__(self) -> str:
+        return f"DftStream({self._plan!r}, hop={self._hop})"

@@ -31,6 +31,55 @@ cdef extern from "bioafe_python.h" nogil:
         const bioafe_dft *plan, const bioafe_samples *x, double *out, size_t threads)
     void bioafe_dft_destroy "bioafe_api->dft_destroy"(bioafe_dft *plan)
 
+    ctypedef enum bioafe_precision:
+        BIOAFE_DOUBLE, BIOAFE_SINGLE
+    bioafe_status bioafe_dft_create_with "bioafe_api->dft_create_with"(
+        bioafe_dft **plan, size_t n, const double *freq_hz, size_t n_freqs, double rate_hz,
+        bioafe_window window, bioafe_precision precision)
+
+    ctypedef struct bioafe_taper
+    bioafe_status bioafe_taper_create "bioafe_api->taper_create"(
+        bioafe_taper **taper, size_t n, bioafe_window window)
+    void bioafe_taper_apply "bioafe_api->taper_apply"(
+        const bioafe_taper *taper, bioafe_precision precision, const bioafe_samples *x, void *out)
+    void bioafe_taper_destroy "bioafe_api->taper_destroy"(bioafe_taper *taper)
+    bioafe_status bioafe_dft_once "bioafe_api->dft_once"(
+        const bioafe_taper *taper, const double *freq_hz, size_t n_freqs, double rate_hz,
+        bioafe_precision precision, const bioafe_samples *x, double *out, size_t threads)
+
+    ctypedef struct bioafe_dft_stream
+    bioafe_status bioafe_dft_stream_create "bioafe_api->dft_stream_create"(
+        bioafe_dft_stream **stream, const bioafe_dft *plan, uint64_t hop)
+    bint bioafe_dft_stream_uses_tables "bioafe_api->dft_stream_uses_tables"(
+        const bioafe_dft_stream *stream)
+    size_t bioafe_dft_stream_count "bioafe_api->dft_stream_count"(
+        const bioafe_dft_stream *stream, size_t n)
+    void bioafe_dft_stream_feed "bioafe_api->dft_stream_feed"(
+        bioafe_dft_stream *stream, const bioafe_samples *x, size_t n, double *out)
+    void bioafe_dft_stream_reset "bioafe_api->dft_stream_reset"(
+        bioafe_dft_stream *stream, uint64_t skip)
+    void bioafe_dft_stream_destroy "bioafe_api->dft_stream_destroy"(bioafe_dft_stream *stream)
+
+    ctypedef struct bioafe_fft
+    bioafe_status bioafe_fft_create "bioafe_api->fft_create"(
+        bioafe_fft **plan, size_t n, bioafe_window window, bioafe_precision precision)
+    size_t bioafe_fft_scratch_bytes "bioafe_api->fft_scratch_bytes"(const bioafe_fft *plan)
+    void bioafe_fft_run "bioafe_api->fft_run"(
+        const bioafe_fft *plan, const bioafe_samples *x, void *scratch, void *out)
+    void bioafe_fft_destroy "bioafe_api->fft_destroy"(bioafe_fft *plan)
+
+    ctypedef struct bioafe_pulses
+    ctypedef struct bioafe_pulse:
+        double peak_voltage_mv, peak_current_ua, negative_charge_nc, positive_charge_nc
+        bint voltage_clipped, current_clipped
+    bioafe_status bioafe_pulses_create "bioafe_api->pulses_create"(
+        bioafe_pulses **pulses, const double *amplitude_ua, const double *hold_us, size_t points,
+        double rate_hz)
+    bioafe_status bioafe_pulses_measure "bioafe_api->pulses_measure"(
+        bioafe_pulses *pulses, const void *voltage_mv, const void *current_ua, bioafe_type type,
+        size_t n, double rail_mv, double rail_ua, bioafe_pulse *out)
+    void bioafe_pulses_destroy "bioafe_api->pulses_destroy"(bioafe_pulses *pulses)
+
     ctypedef struct bioafe_adc:
         double zero, scale, offset, lowest, highest
     bioafe_status bioafe_adc_convert "bioafe_api->adc_convert"(

@@ -31,6 +31,28 @@ typedef struct {
     size_t (*beats_skip)(bioafe_beats *, uint64_t, bioafe_beat *);
     size_t (*beats_flush)(bioafe_beats *, bioafe_beat *);
     void (*beats_destroy)(bioafe_beats *);
+    bioafe_status (*dft_create_with)(bioafe_dft **, size_t, const double *, size_t, double,
+                                     bioafe_window, bioafe_precision);
+    bioafe_status (*taper_create)(bioafe_taper **, size_t, bioafe_window);
+    void (*taper_apply)(const bioafe_taper *, bioafe_precision, const bioafe_samples *, void *);
+    void (*taper_destroy)(bioafe_taper *);
+    bioafe_status (*dft_once)(const bioafe_taper *, const double *, size_t, double,
+                              bioafe_precision, const bioafe_samples *, double *, size_t);
+    bioafe_status (*dft_stream_create)(bioafe_dft_stream **, const bioafe_dft *, uint64_t);
+    bool (*dft_stream_uses_tables)(const bioafe_dft_stream *);
+    size_t (*dft_stream_count)(const bioafe_dft_stream *, size_t);
+    void (*dft_stream_feed)(bioafe_dft_stream *, const bioafe_samples *, size_t, double *);
+    void (*dft_stream_reset)(bioafe_dft_stream *, uint64_t);
+    void (*dft_stream_destroy)(bioafe_dft_stream *);
+    bioafe_status (*fft_create)(bioafe_fft **, size_t, bioafe_window, bioafe_precision);
+    size_t (*fft_scratch_bytes)(const bioafe_fft *);
+    void (*fft_run)(const bioafe_fft *, const bioafe_samples *, void *, void *);
+    void (*fft_destroy)(bioafe_fft *);
+    bioafe_status (*pulses_create)(bioafe_pulses **, const double *, const double *, size_t,
+                                   double);
+    bioafe_status (*pulses_measure)(bioafe_pulses *, const void *, const void *, bioafe_type,
+                                    size_t, double, double, bioafe_pulse *);
+    void (*pulses_destroy)(bioafe_pulses *);
 } bioafe_table_of_functions;
 
 static const bioafe_table_of_functions *bioafe_api;

@@ -20,20 +20,29 @@ _FULL_SPEED_ROWS = 1 << 16
 class Replay(Driver):
     """Streams a recording, or any other file that `bioafe.read` takes. Make one with `open`."""
 
-    def __init__(self, blocks: Generator[Block, None, None], speed: float) -> None:
+    def __init__(
+        self, blocks: Generator[Block, None, None], speed: float, latency_s: float = POLL_S
+    ) -> None:
         super().__init__(lambda: _close(blocks))
         self._speed, self._stats = speed, Stats()
-        self._pieces = _timed_pieces(blocks, speed)
+        self._pieces = _timed_pieces(blocks, latency_s * min(speed, 4))
         self._next = next(self._pieces, None)  # so that a bad file fails now
         self._rate_hz = self._next[0].rate_hz if self._next else None
         self._played_s = 0.0
         self._is_streaming = False
 
     @classmethod
-    def open(cls, path: str | os.PathLike[str], *, speed: float = 1, **options: Any) -> Self:
+    def open(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        speed: float = 1,
+        latency_s: float = POLL_S,
+        **options: Any,
+    ) -> Self:
         """`speed` is 1 for real time and `math.inf` for no waiting. `options` are `read`'s."""
         speed = speed if speed == math.inf else _checks.positive("speed", speed)
-        return cls(read_blocks(path, **options), speed)
+        return cls(read_blocks(path, **options), speed, _checks.latency(latency_s))
 
     @property
     def rate_hz(self) -> float | None:
@@ -79,7 +88,7 @@ def _close(blocks: Generator[Block, None, None]) -> None:
         blocks.close()
 
 
-def _timed_pieces(blocks: Iterator[Block], speed: float) -> Iterator[tuple[Block, float]]:
+def _timed_pieces(blocks: Iterator[Block], piece_s: float) -> Iterator[tuple[Block, float]]:
     """Each with the time at which its last sample came, from the start of the file."""
     origin = None
     for block in blocks:
@@ -97,7 +106,7 @@ def _timed_pieces(blocks: Iterator[Block], speed: float) -> Iterator[tuple[Block
         origin = first if origin is None else origin
         row = 0
         while row < len(block):
-            end = int(np.searchsorted(times, times[row] + POLL_S * min(speed, 4), "right"))
+            end = int(np.searchsorted(times, times[row] + piece_s, "right"))
             end = min(end, row + _FULL_SPEED_ROWS)
             piece = block if end - row == len(block) else block._rows(row, end, indices)
             yield piece, max(float(times[end - 1]) - origin, 0)

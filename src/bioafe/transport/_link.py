@@ -8,15 +8,19 @@ import socket
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple
 
 from bioafe import _core
 from bioafe._guard import posix
 from bioafe.errors import DeviceError
 from bioafe.transport._journal import Journal
+from bioafe.transport._notice import Notice
 from bioafe.transport._ports import WRITE_TIMEOUT_S, open_port
 
 DEFAULT_BUFFER_BYTES = 8 << 20  # 20 s at 400 kB/s
+DEFAULT_LATENCY_S = 0.025
+_EAGER_BELOW_S = 0.01  # the native reader otherwise lets bytes gather for half of that
 
 
 class Chunk(NamedTuple):
@@ -30,10 +34,17 @@ class Chunk(NamedTuple):
 
 
 class Link:
-    """Reads never wait: callers sleep between them, which Ctrl-C interrupts at once."""
+    """Reads never wait: callers `rest` between them, which Ctrl-C interrupts at once."""
 
-    def __init__(self, name: str, *, baud: int, buffer_bytes: int = DEFAULT_BUFFER_BYTES) -> None:
-        self.name = name
+    def __init__(
+        self,
+        name: str,
+        *,
+        baud: int,
+        buffer_bytes: int = DEFAULT_BUFFER_BYTES,
+        latency_s: float = DEFAULT_LATENCY_S,
+    ) -> None:
+        self.name, self.latency_s = name, latency_s
         self.ring = _core.Ring(buffer_bytes)
         self._port = open_port(name, baud)
         self._writing = threading.RLock()
@@ -50,11 +61,16 @@ class Link:
             if connection and name.lower().startswith("rfc2217://") and os.name == "posix":
                 # Only pyserial can read it, but Telnet passes on all that is written save 0xFF.
                 self.shared_fd = connection.fileno()
+            self._notice = (
+                Notice(has_fd=self.fd is not None) if latency_s < _EAGER_BELOW_S else None
+            )
             self._reader: _core.Reader | _PortableReader
             if self.fd is None:
                 self._reader = _PortableReader(self)
             else:
-                self._reader = _core.Reader(self._port, self.ring)
+                self._reader = _core.Reader(
+                    self._port, self.ring, self._notice.fd if self._notice else -1
+                )
         except BaseException:
             self._port.close()
             raise
@@ -64,6 +80,20 @@ class Link:
             return self._port.fileno() if os.name == "posix" else None
         except OSError:
             return None
+
+    def rest(self, since: float, is_over: Callable[[], bool]) -> None:
+        """Until the next read is due, the last one having been at this `time.monotonic`.
+
+        The caller's own time counts, so that a display gets a steady beat.
+        """
+        while (left_s := since + self.latency_s - time.monotonic()) > DEFAULT_LATENCY_S:
+            time.sleep(DEFAULT_LATENCY_S)
+            if is_over():
+                return
+        if left_s > 0 or not self._notice:
+            time.sleep(max(left_s, 0))
+        if self._notice and not self._backlog:
+            self._notice.wait(DEFAULT_LATENCY_S)
 
     def read(self) -> Chunk:
         """Raises DeviceError once the port has gone and all that it sent has been read."""
@@ -155,6 +185,8 @@ class Link:
             if not self._is_closed:
                 self._is_closed = True
                 self._reader.stop()  # first: closing a port under its reader is unsafe
+                if self._notice:
+                    self._notice.close()
                 connection = getattr(self._port, "_socket", None)
                 if self.fd is not None and os.getpid() == self._owner:
                     posix.unlock(self.fd)
@@ -187,7 +219,7 @@ class _PortableReader:
     """Feeds the ring where there is no descriptor. Unlike the native reader it needs the GIL."""
 
     def __init__(self, link: Link) -> None:
-        self._port, self._ring = link._port, link.ring
+        self._port, self._ring, self._notice = link._port, link.ring, link._notice
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._drain, name="bioafe reader", daemon=True)
         self._thread.start()
@@ -200,6 +232,8 @@ class _PortableReader:
                 data = self._port.read((self._port.in_waiting or 1) if waits else 65536)
                 if data:
                     self._ring.write(data)
+                    if self._notice:
+                        self._notice.give()
                 elif not waits:
                     self._stopping.wait(0.002)
         except Exception as error:  # whatever it was, the consumer has to hear of it

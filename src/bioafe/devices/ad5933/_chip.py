@@ -46,8 +46,9 @@ class AD5933Chip(AD5933):
         freq_hz: float | None,
         settling_cycles: int,
         timeout_s: float,
+        latency_s: float = POLL_S,
     ) -> None:
-        self._clock, self._freq_hz = clock, freq_hz
+        self._clock, self._freq_hz, self._latency_s = clock, freq_hz, latency_s
         self._meta = {**settings, "clock_hz": clock.hz, "part": clock.part}
         self._settling_cycles, self._timeout_s = settling_cycles, timeout_s
         self._registers = Registers(bus, **settings, external_clock=is_external)
@@ -72,6 +73,7 @@ class AD5933Chip(AD5933):
         clock_hz: float | None = None,
         part: Literal["ad5933", "ad5934"] = "ad5933",
         timeout_s: float = 1.0,
+        latency_s: float = POLL_S,
     ) -> Self:
         """Open /dev/i2c-N, an ftdi:// URL, "emulator:i2c", or an I2cBus, which it will close.
 
@@ -86,6 +88,7 @@ class AD5933Chip(AD5933):
             "pga": int(_checks.one_of("pga", pga, (1, 5))),
         }
         _registers.settling_word(settling_cycles)
+        latency_s = _checks.latency(latency_s)
         timeout_s, loaded = _checks.positive("timeout_s", timeout_s), as_calibration(calibration)
         if not isinstance(port, I2cBus):
             is_emulated = port == I2C_EMULATOR
@@ -102,6 +105,7 @@ class AD5933Chip(AD5933):
             freq_hz=freq_hz,
             settling_cycles=settling_cycles,
             timeout_s=timeout_s,
+            latency_s=latency_s,
         )
         device.calibration = loaded
         with contextlib.ExitStack() as on_failure:
@@ -175,12 +179,12 @@ class AD5933Chip(AD5933):
             while True:
                 results: list[complex] = []
                 times_s, failure = [], None
-                until = min(time.monotonic() + POLL_S, timer.deadline)
+                until = min(time.monotonic() + self._latency_s, timer.deadline)
                 try:
                     with timer.measuring:
                         if timer.is_over:
                             break
-                        while not results or time.monotonic() < until:
+                        while not results or (time.monotonic() < until and not timer.is_over):
                             results.append(next(points))
                             times_s.append(time.monotonic() - timer.began)
                 except DeviceError as error:

@@ -10,7 +10,7 @@ from bioafe.devices.ad5933._calibration import Calibration
 from bioafe.devices.ad5933._reception import calibrated
 from bioafe.devices.ad5933.driver import AD5933, as_calibration
 from bioafe.devices.ad5933.protocol import Decoder
-from bioafe.transport._link import DEFAULT_BUFFER_BYTES
+from bioafe.transport._link import DEFAULT_BUFFER_BYTES, DEFAULT_LATENCY_S
 
 
 class AD5933Sketch(LineDriver, AD5933):
@@ -30,10 +30,11 @@ class AD5933Sketch(LineDriver, AD5933):
         baud: int = 9600,
         timeout_s: float = 10.0,
         buffer_bytes: int = DEFAULT_BUFFER_BYTES,
+        latency_s: float = DEFAULT_LATENCY_S,
     ) -> Self:
         """Open a port name, a pyserial URL or "emulator"."""
         loaded, decoder = as_calibration(calibration), {"start_hz": start_hz, "step_hz": step_hz}
-        device = cls(port, decoder, baud, timeout_s, buffer_bytes)
+        device = cls(port, decoder, baud, timeout_s, buffer_bytes, latency_s)
         device.calibration = loaded
         return device
 

@@ -13,7 +13,7 @@ from bioafe.devices._lines import Message
 from bioafe.devices.ad5940._chatter import REPLY_END
 from bioafe.devices.ad5940.protocol import Decoder
 from bioafe.errors import DeviceError
-from bioafe.transport._link import DEFAULT_BUFFER_BYTES
+from bioafe.transport._link import DEFAULT_BUFFER_BYTES, DEFAULT_LATENCY_S
 
 __all__ = ["AD5940"]
 
@@ -56,6 +56,7 @@ class AD5940(LineDriver):
         baud: int = 230_400,
         timeout_s: float = 5.0,
         buffer_bytes: int = DEFAULT_BUFFER_BYTES,
+        latency_s: float = DEFAULT_LATENCY_S,
     ) -> Self:
         """Open a port name, a pyserial URL or "emulator". See `Decoder` for the settings."""
         decoder = {
@@ -65,7 +66,7 @@ class AD5940(LineDriver):
             "ecg_gain": ecg_gain,
             "pga": pga,
         }
-        return cls(port, decoder, baud, timeout_s, buffer_bytes)
+        return cls(port, decoder, baud, timeout_s, buffer_bytes, latency_s)
 
     def command(self, word: str, *numbers: int) -> list[str]:
         """Send a command with up to two numbers, and return the lines of its reply."""

@@ -8,7 +8,7 @@ from bioafe.devices._line_driver import LINK_SETTINGS, LineDriver
 from bioafe.devices._lines import Event
 from bioafe.devices.ad8232._reception import MeasuringReception
 from bioafe.devices.ad8232.protocol import Decoder
-from bioafe.transport._link import DEFAULT_BUFFER_BYTES
+from bioafe.transport._link import DEFAULT_BUFFER_BYTES, DEFAULT_LATENCY_S
 
 __all__ = ["AD8232"]
 
@@ -43,6 +43,7 @@ class AD8232(LineDriver):
         baud: int = 9600,
         timeout_s: float = 5.0,
         buffer_bytes: int = DEFAULT_BUFFER_BYTES,
+        latency_s: float = DEFAULT_LATENCY_S,
     ) -> Self:
         """Open a port name, a pyserial URL or "emulator".
 
@@ -56,7 +57,7 @@ class AD8232(LineDriver):
             "supply_mv": supply_mv,
             "time_unit": time_unit,
         }
-        return cls(port, decoder, baud, timeout_s, buffer_bytes)
+        return cls(port, decoder, baud, timeout_s, buffer_bytes, latency_s)
 
     @property
     def rate_hz(self) -> float | None:

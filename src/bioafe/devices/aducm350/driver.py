@@ -9,7 +9,7 @@ from bioafe.devices._line_driver import LINK_SETTINGS, LineDriver
 from bioafe.devices._lines import Event
 from bioafe.devices.aducm350.protocol import Decoder
 from bioafe.errors import DeviceError
-from bioafe.transport._link import DEFAULT_BUFFER_BYTES
+from bioafe.transport._link import DEFAULT_BUFFER_BYTES, DEFAULT_LATENCY_S
 
 __all__ = ["ADuCM350"]
 
@@ -46,6 +46,7 @@ class ADuCM350(LineDriver):
         baud: int = 115_200,
         timeout_s: float = 10.0,
         buffer_bytes: int = DEFAULT_BUFFER_BYTES,
+        latency_s: float = DEFAULT_LATENCY_S,
     ) -> Self:
         """Open a port name, a pyserial URL or "emulator". See `Decoder` for the settings."""
         decoder = {
@@ -54,7 +55,7 @@ class ADuCM350(LineDriver):
             "rtia_ohm": rtia_ohm,
             "inamp_gain": inamp_gain,
         }
-        return cls(port, decoder, baud, timeout_s, buffer_bytes)
+        return cls(port, decoder, baud, timeout_s, buffer_bytes, latency_s)
 
     def _keep(self, events: list[Event]) -> None:
         super()._keep(events)

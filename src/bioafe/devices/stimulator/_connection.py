@@ -20,13 +20,18 @@ _PAUSE_S = 0.02
 
 
 class Connection:
-    def __init__(self, port: str | os.PathLike[str], buffer_bytes: int) -> None:
+    def __init__(self, port: str | os.PathLike[str], buffer_bytes: int, latency_s: float) -> None:
         self.run: Run | None = None
         self._owner = os.getpid()
         with contextlib.ExitStack() as resources:
             # USB CDC ignores the baud rate.
             self.link = connect(
-                resources, "stimulator", port, baud=115_200, buffer_bytes=buffer_bytes
+                resources,
+                "stimulator",
+                port,
+                baud=115_200,
+                buffer_bytes=buffer_bytes,
+                latency_s=latency_s,
             )
             self.halt()  # a former run may still be going
             self._resources = resources.pop_all()

@@ -8,7 +8,6 @@ from collections.abc import Callable, Generator
 from bioafe._guard import SWITCH_OFF
 from bioafe._warn import warn
 from bioafe.block import Block, Stats
-from bioafe.devices._driver import POLL_S
 from bioafe.devices.stimulator._reception import FrameReception
 from bioafe.devices.stimulator._supervisor import Supervisor
 from bioafe.devices.stimulator._voltage_range import RangeCheck
@@ -61,8 +60,7 @@ class Run:
                         self._warn_of_clipping()
                     yield self.blocks.popleft()
                 else:
-                    # The consumer's own time counts, so that a display gets a steady beat.
-                    time.sleep(max(polled_at + POLL_S - time.monotonic(), 0))
+                    self._link.rest(polled_at, lambda: self.supervisor.is_done)
                     polled_at = time.monotonic()
                     self._poll()
         except GeneratorExit:

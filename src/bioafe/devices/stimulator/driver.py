@@ -24,7 +24,7 @@ from bioafe.devices.stimulator._voltage_range import RangeCheck
 from bioafe.devices.stimulator._waveform import Waveform
 from bioafe.devices.stimulator.protocol import Decoder, Gains, Impedance
 from bioafe.errors import DeviceError, Error, SafetyError
-from bioafe.transport._link import DEFAULT_BUFFER_BYTES
+from bioafe.transport._link import DEFAULT_BUFFER_BYTES, DEFAULT_LATENCY_S
 
 __all__ = ["SafetyKeyError", "Stimulator"]
 
@@ -87,13 +87,14 @@ class Stimulator(Driver):
         max_ua: float = MAX_UA,
         timeout_s: float = 2.0,
         buffer_bytes: int = DEFAULT_BUFFER_BYTES,
+        latency_s: float = DEFAULT_LATENCY_S,
     ) -> Self:
         """Open a port name, a pyserial URL or "emulator", and stop any run that is still going.
 
         Without `byte_order`, the first command finds it by an impedance measurement. The first
         `load` finds `layout`, or checks it if given. `max_ua` lowers the limit of 3 mA. `timeout_s`
         is how long the device may be silent. `buffer_bytes` is how much can wait while the program
-        does not read; the default is 20 s at 400 kB/s.
+        does not read; the default is 20 s at 400 kB/s. `latency_s` is how long data may gather.
         """
         options = (
             _checks.one_of("byte_order", byte_order, (*_commands.BYTE_ORDERS, None)),
@@ -101,7 +102,7 @@ class Stimulator(Driver):
             _limits.check_max_ua(max_ua),
             _checks.positive("timeout_s", timeout_s),
         )
-        return cls(Connection(port, buffer_bytes), *options)
+        return cls(Connection(port, buffer_bytes, latency_s), *options)
 
     @property
     def byte_order(self) -> ByteOrder | None:
