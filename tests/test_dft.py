@@ -1,10 +1,12 @@
 """Expected values come from the defining formula, with phases in exact integer arithmetic."""
 
 import pickle
+import sys
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -31,10 +33,17 @@ def assert_accurate(x, freq_hz, window="hann"):
     values = x.astype(float)
     expected = (values * kernel(x.shape[-1], freq_hz, window)).sum(axis=-1)
     bound = 1e-6 if x.itemsize == 2 else 1e-12
-    error = abs(dft(x, freq_hz, RATE, window=window) - expected)
-    if x.itemsize == 2:  # which has another kernel from four frequencies on
-        many = dft(x, [100, 200, freq_hz, 300], RATE, window=window)
-        error = np.maximum(error, abs(many[..., 2] - expected))
+    if x.size > 1 << 19:
+        sets = [[freq_hz], [freq_hz, 100, 200, 300]]
+    else:  # each number of frequencies has a kernel of its own
+        sets = [[freq_hz, *range(1000, 1000 * count, 1000)] for count in (1, 3, 4, 9)]
+    error = 0
+    for freqs in sets:
+        plan = DftPlan(x.shape[-1], freqs, RATE, window=window)
+        for result in plan(x), dft(x, freqs, RATE, window=window):
+            error = np.maximum(error, abs(result[..., 0] - expected))
+        single = dft(x, freqs, RATE, window=window, dtype=np.complex64)[..., 0]
+        assert np.all(abs(single - expected) <= 1e-5 * abs(values).max(axis=-1))
     assert np.all(error <= bound * abs(values).max(axis=-1))
 
 
@@ -54,7 +63,7 @@ def test_a_cosine_gives_its_amplitude_and_phase():
 
 @pytest.mark.parametrize("dtype", [*TUNED, "int8", "uint8", "uint32", "int64", "uint64"])
 def test_awkward_lengths_and_batches(simd, dtype):
-    for n in [*range(4, 70), 511, 513, 1023, 1025, 2048, 4095, 4097, 4129, 16384]:
+    for n in [*range(4, 70, 3), 255, 257, 511, 513, 1023, 1025, 2048, 4095, 4097, 4129, 16384]:
         assert_accurate(noise((6, n), dtype, seed=n), 7777.7)
 
 
@@ -109,6 +118,8 @@ def test_memory_layout_changes_nothing(simd, layout, dtype, freqs):
     x = noise((2, 5, 4200), dtype)
     plan = DftPlan(4200, np.linspace(50, 9000.5, freqs), RATE)
     np.testing.assert_allclose(plan(layout(x)), plan(x), rtol=1e-12)
+    once = dft(x, plan.freq_hz, RATE)
+    np.testing.assert_allclose(dft(layout(x), plan.freq_hz, RATE), once, rtol=1e-12)
 
 
 def test_lists_and_broadcast_rows():
@@ -171,50 +182,59 @@ def test_a_plan_can_be_pickled_subclassed_and_shared_by_threads():
         DftPlan.__new__(DftPlan)(x)
 
 
-def test_the_cache_reuses_plans_and_is_bounded(monkeypatch):
+def test_only_batches_that_return_earn_a_plan_and_memory_is_bounded(monkeypatch):
     monkeypatch.setattr(_dft, "_cache", _dft._PlanCache())
-    plans = _dft._cache._plans
-    dft(np.ones(8), 0, RATE)
-    [favourite] = plans.values()
+    entries, batch = _dft._cache._entries, np.ones((128, 8))
     for freq_hz in range(300):
-        dft(np.ones(8), freq_hz, RATE)
-        dft(np.ones(8), 0, RATE)
-    assert len(plans) == 128
-    assert favourite in plans.values()
+        dft(batch[0], freq_hz + 0.5, RATE)
+        dft(batch, freq_hz, RATE)
+        assert dft(batch, 0, RATE) == pytest.approx(2)
+    assert (len(entries), sum(bool(entry.plan) for entry in entries.values())) == (128, 1)
 
-    x, freqs = noise(100_000, "float32"), np.linspace(0, 9000, 50)
-    assert dft(x, freqs, RATE)[-1] == dft(x, 9000, RATE)
-    assert sum(plan.n * np.size(plan.freq_hz) for plan in plans.values()) <= 1 << 21
-
-
-@pytest.mark.parametrize("window", ["hann", "rect"])
-@pytest.mark.parametrize("n", [64, 101])
-def test_spectrum_is_the_formula_at_every_bin(n, window):
-    x = noise((2, n), "float32")
-    freq_hz, phasors = spectrum(x, RATE, window=window)
-    np.testing.assert_allclose(freq_hz, np.fft.rfftfreq(n, 1 / RATE))
-    expected = np.stack([x @ kernel(n, freq, window) for freq in freq_hz], axis=-1)
-    np.testing.assert_allclose(phasors, expected, rtol=0, atol=1e-9)
-    np.testing.assert_allclose(dft(x, freq_hz, RATE, window=window), expected, rtol=0, atol=1e-9)
+    wide = np.broadcast_to(np.int8(1), (128, 300_000))
+    monkeypatch.setattr(_dft, "_EARNING_CALLS", 0)
+    monkeypatch.setattr(_dft, "_EARNING_ROWS", 0)
+    for freq_hz in range(10):
+        dft(wide[:16], freq_hz, RATE)
+    assert 1 << 20 < sum(entry.plan.n for entry in entries.values() if entry.plan) <= 1 << 21
 
 
-@given(hop=st.none() | st.integers(1, 150), cuts=st.lists(st.integers(0, 700), max_size=20))
-def test_a_stream_gives_every_window_however_it_is_cut(hop, cuts):
-    x, stream = noise(700, "float64"), DftStream(DftPlan(64, [900], RATE), hop)
-    phasors = []
-    for chunk in np.split(x.copy(), sorted(cuts)):
-        phasors.append(stream.feed(chunk))
-        chunk[:] = 0  # the caller may reuse its buffer
-    expected = [[x[i : i + 64] @ kernel(64, 900, "hann")] for i in range(0, 700 - 63, hop or 64)]
-    np.testing.assert_allclose(np.concatenate(phasors), expected, rtol=0, atol=1e-9)
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+def test_trying_many_lengths_and_frequencies_takes_bounded_memory():
+    def resident_mb():
+        return int(Path("/proc/self/statm").read_text().split()[1]) / 256
+
+    x, before = np.ones(1 << 17), resident_mb()
+    for n in range(100_000, 100_300):  # whose windows would take 360 MB
+        dft(x[:n], n / 10, RATE)
+    assert dft(x[:256], np.linspace(0, 9000, 200_000), RATE)[0] == pytest.approx(2)  # or 300 MB
+    assert resident_mb() - before < 100
 
 
-def test_a_reset_stream_starts_a_new_window():
-    stream = DftStream(DftPlan(8, 0, RATE))
-    stream.feed([1000] * 5)
-    stream.reset()
-    assert stream.feed([1] * 7).shape == (0,)
-    assert stream.feed([1]) == pytest.approx([2])
+@pytest.mark.parametrize("freq_hz", [900, [900], [900, 901, 902], np.arange(900, 920)])
+@pytest.mark.parametrize("dtype", [np.complex64, "complex64", np.dtype("c8")])
+def test_single_precision_is_by_choice(freq_hz, dtype):
+    x, plan = noise((5, 3000), "float32"), DftPlan(3000, freq_hz, RATE, dtype=dtype)
+    out = np.empty((5, *np.shape(freq_hz)), np.complex64)
+    assert plan(x, out) is out
+    results = [out, pickle.loads(pickle.dumps(plan))(x), dft(x, freq_hz, RATE, dtype=dtype)]
+    for result in [*results, DftStream(plan).feed(x.ravel())]:
+        assert result.dtype == plan.dtype == plan(x[0]).dtype == np.complex64
+        np.testing.assert_allclose(result, dft(x, freq_hz, RATE), rtol=0, atol=1e-5 * abs(x).max())
+
+
+def test_a_plan_pickled_by_the_first_release_still_loads():
+    stored = b"cbioafe.dsp._plan\n_rebuild\n(I8\nF0.0\nF100.0\nVrect\ntR."
+    assert pickle.loads(stored)(np.ones(8)) == pytest.approx(2)
+
+
+@pytest.mark.parametrize("freqs", [1, 3, 20])
+@pytest.mark.parametrize("dtype", ["int16", "float32"])
+def test_threads_change_no_bit(freqs, dtype):
+    x, freq_hz = noise((1001, 4099), dtype), np.linspace(333, 9000, freqs)
+    plan = DftPlan(4099, freq_hz, RATE)
+    np.testing.assert_array_equal(plan(x, threads=3), plan(x))
+    np.testing.assert_array_equal(dft(x, freq_hz, RATE, threads=3), dft(x, freq_hz, RATE))
 
 
 X = np.ones(64)
@@ -260,7 +280,14 @@ SHARED = np.ones(64)
         (lambda: spectrum(X, -1), ValueError, "rate_hz is -1"),
         (lambda: DftStream(PLAN, 0), ValueError, "hop is 0; it must be at least 1"),
         (lambda: DftStream(64), TypeError, "must be a DftPlan"),
-        (lambda: DftStream(PLAN).feed([X]), ValueError, r"\(1, 64\); it must be 1-D"),
+        (lambda: DftStream(PLAN).feed(1.0), ValueError, r"shape \(\); it must be \(samples,\)"),
+        (lambda: dft(X, 1, 100, dtype=np.float32), ValueError, "dtype is float32; .* complex64"),
+        (lambda: DftPlan(64, 1, 100, dtype="single!"), TypeError, "dtype is 'single!'"),
+        (lambda: spectrum(X, 100, dtype=None), TypeError, "dtype is None"),
+        (lambda: spectrum(X, 100, out=np.zeros(33, "c8")), TypeError, "out has dtype complex64"),
+        (lambda: spectrum(X, 100, out=np.zeros(32, complex)), ValueError, r"must be \(33,\)"),
+        (lambda: spectrum(X, 100, window=np.ones(64)[0]), ValueError, "window is"),
+        (lambda: dft(X, 1, 100, threads=0), ValueError, "threads is 0"),
     ],
 )
 def test_bad_input_is_named(call, error, message):

@@ -3,6 +3,7 @@
 import asyncio
 import math
 import os
+import signal
 import threading
 import time
 import warnings
@@ -147,3 +148,29 @@ def test_overflow_and_messages_reach_the_user(link):
         block = Block.concatenate([*blocks, *device.stream(0.1)])
     assert [gap.cause for gap in block.gaps] == ["damage", "overflow"]
     assert "damaged" in [message.kind for message in device.messages]
+
+
+@pytest.mark.parametrize("name", CHANNELS)
+def test_latency_sets_how_often_blocks_come(name, link):
+    counts = []
+    for latency_s in (0, 0.3):
+        with connected(name, SETTINGS.get(name), link=link, latency_s=latency_s) as (device, _):
+            blocks = list(device.stream(0.45))
+            assert Block.concatenate(blocks).gaps == ()
+            counts.append(len(blocks))
+    if name in ("ad8232", "stimulator", "ad5933 over I2C"):  # the others print too seldom to tell
+        assert counts[0] > 25 > 6 > counts[1]
+    with pytest.raises(ValueError, match="latency_s is -1; it must be from 0 to 1"):
+        open_driver(name, "emulator" if name in SERIAL else "emulator:i2c", latency_s=-1)
+
+
+@pytest.mark.parametrize("latency_s", [0, 1])
+def test_ctrl_c_ends_a_wait_for_data(latency_s):
+    with connected("ad5940", latency_s=latency_s, timeout_s=60) as (device, emulator):
+        emulator.stall(60)
+        main = threading.main_thread().ident
+        threading.Timer(0.1, signal.pthread_kill, [main, signal.SIGUSR1]).start()
+        before = signal.signal(signal.SIGUSR1, signal.default_int_handler)
+        with pytest.raises(KeyboardInterrupt):
+            list(device.stream())
+        signal.signal(signal.SIGUSR1, before)

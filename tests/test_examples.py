@@ -29,6 +29,14 @@ def test_square_against_qt(capsys):
     assert qt[3] < square[3]
 
 
+def test_impedance_over_time(capsys):
+    runpy.run_path(ROOT / "examples" / "impedance_over_time.py")
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()]
+    assert [row[0] for row in rows[:3]] == ["0.05", "0.06", "0.07"]
+    expected = abs(1500 + 40_000 / (1 + 2j * math.pi * 100 * 40_000 * 9e-9))
+    assert [float(row[2]) for row in rows] == pytest.approx([expected] * len(rows), rel=0.005)
+
+
 @pytest.mark.parametrize("page", PAGES)
 def test_snippets(page, capsys, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)

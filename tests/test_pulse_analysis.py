@@ -190,3 +190,41 @@ def test_bad_input_is_named():
     ]:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+@pytest.mark.parametrize(
+    "waveform", [SQUARE, QT, Waveform([-900, 0, 300, 0], [200, 700, 700, 9000])]
+)
+@pytest.mark.parametrize("dtype", ["float32", "float64", "int32"])
+def test_the_kernel_against_numpy_with_each_period_shifted_anew(simd, waveform, dtype):
+    rng, n = np.random.default_rng(0), round(waveform.period_us / 16)
+    commanded = np.repeat(waveform.amplitude_ua, waveform.hold_us)[
+        np.arange(n) * waveform.period_us // n
+    ]
+    is_busy = np.convolve(np.tile(commanded != 0, 3), np.ones(25), "same")[n:-n] > 0
+    current = (commanded + OFFSET_UA + rng.normal(0, 1, (9, n))).astype(dtype).astype(float)
+    voltage = np.clip(8 * current + rng.normal(0, 40, (9, n)), -6000, 6000).astype(dtype)
+    shifted = [
+        np.concatenate([np.roll(row, 311 * i) for i, row in enumerate(rows)]).astype(dtype)
+        for rows in (voltage, current)
+    ]
+    arrays = dict(zip(("voltage_mv", "current_ua"), shifted, strict=True))
+    block = Block(arrays, rate_hz=n * waveform.freq_hz, meta={"voltage_range_mv": 6000})
+    pulses = analysis.analyze_pulses(block, waveform)
+    current -= current[:, ~is_busy].mean(axis=1, keepdims=True)
+    peak_mv = abs(voltage - np.median(voltage[:, ~is_busy], axis=1, keepdims=True)).max(axis=1)
+    charge_nc = np.minimum(current[:, is_busy], 0).sum(axis=1) * 1000 / block.rate_hz
+    np.testing.assert_allclose(pulses["peak_current_ua"], abs(current).max(axis=1), atol=0.01)
+    np.testing.assert_allclose(pulses["peak_voltage_mv"], peak_mv, atol=1)
+    np.testing.assert_allclose(pulses["negative_charge_nc"], charge_nc, atol=0.1)
+
+
+def test_nan_spoils_only_its_period_and_a_restart_joins_no_two_runs():
+    whole = simulated(QT)
+    arrays = {name: whole[name].copy() for name in whole}
+    arrays["current_ua"][1300] = arrays["voltage_mv"][2600] = np.nan
+    block = Block(arrays, rate_hz=62_500, gaps=[Gap(5100, 0, "reset")])
+    pulses = analysis.analyze_pulses(block, QT)
+    assert np.flatnonzero(np.isnan(pulses["negative_charge_nc"])).tolist() == [1]
+    assert np.flatnonzero(np.isnan(pulses["impedance_ohm"])).tolist() == [1, 2]
+    assert pulses.gaps == (Gap(4, 1, "reset"),)

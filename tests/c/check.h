@@ -25,6 +25,7 @@ static inline size_t random_below(size_t limit) {
 
 void test_beats(void);
 void test_kernels(void);
+void test_shapes(void);
 void test_decoder(void);
 void test_lines(void);
 void test_table(void);

@@ -16,6 +16,7 @@ int main(int argc, char **argv) {
             continue;
         }
         test_kernels();
+        test_shapes();
         test_decoder();
         test_reader();
         test_beats();

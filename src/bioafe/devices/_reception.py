@@ -9,6 +9,8 @@ from bioafe.transport._link import Chunk
 class Reception:
     """Adds to a decoder whatever its driver finds out from the times of arrival."""
 
+    CAN_GATHER = False  # whether `feed_all` loses nothing that depends on when each chunk came
+
     def __init__(self, decoder: Any) -> None:
         self.decoder = decoder
 
@@ -26,6 +28,10 @@ class Reception:
         """Blocks, and the decoder's other events."""
         events: list[Any] = self.decoder.feed(chunk.data)
         return events + self.decoder.skip(chunk.dropped) if chunk.dropped else events
+
+    def feed_all(self, chunks: list[Chunk]) -> list[Any]:
+        """The same samples and gaps as from `feed`, perhaps in fewer blocks."""
+        return [event for chunk in chunks for event in self.feed(chunk)]
 
     def release(self) -> list[Block]:
         """The blocks that were being held back. More bytes may follow."""

@@ -16,11 +16,18 @@ from bioafe.io._parts import Kind, kind_of, shifted
 from bioafe.io._request import Request, warn
 from bioafe.transport._link import Chunk
 
+_GATHERED_BYTES = 1 << 18
+
 
 class Playback:
-    """Numbers the blocks of each kind on from one stream to the next, with a reset between."""
+    """Numbers the blocks of each kind on from one stream to the next, with a reset between.
 
-    def __init__(self, overrides: dict[str, Any] | None = None) -> None:
+    Where the device allows, it decodes `gathered_bytes` at a time.
+    """
+
+    def __init__(self, overrides: dict[str, Any] | None = None, gathered_bytes: int = 0) -> None:
+        self._gathered: list[Chunk] = []
+        self._gathered_bytes, self._due_bytes, self._received_ns = gathered_bytes, 0, 0
         self.is_damaged, self.undecoded_bytes = False, 0
         self._overrides = overrides or {}
         self._reception: Reception | None = None
@@ -36,18 +43,37 @@ class Playback:
 
     def feed(self, entry: Entry) -> list[Block]:
         topic, time_ns, payload = entry
+        if topic == "received":
+            return self._receive(payload, time_ns)
+        if topic == "place" and payload == self._place and not self._is_lost:
+            return []
+        return self._decode_gathered() + self._follow(entry)
+
+    def _receive(self, chunk: Chunk, time_ns: int) -> list[Block]:
+        self._place["received_bytes"] += len(chunk.data) + chunk.dropped
+        self._began_ns, self._received_ns = self._began_ns or time_ns, time_ns
+        if not self._reception or self._is_lost:
+            self.undecoded_bytes += len(chunk.data) * (self._is_skipping or self._is_lost)
+            return []
+        self._gathered.append(chunk)
+        is_due = not self._reception.CAN_GATHER or self._place["received_bytes"] >= self._due_bytes
+        return self._decode_gathered() if is_due else []
+
+    def _decode_gathered(self) -> list[Block]:
+        if not (self._gathered and self._reception):
+            return []
+        chunks, self._gathered = self._gathered, []
+        self._due_bytes = self._place["received_bytes"] + self._gathered_bytes
+        self._arrived_s = round((self._received_ns - self._began_ns) / 1e9, 3)
+        return self._deliver(self._reception.feed_all(chunks), self._received_ns)
+
+    def _follow(self, entry: Entry) -> list[Block]:
+        topic, time_ns, payload = entry
         if topic == "damage":
             self.is_damaged = self._is_lost = True
-        elif topic == "place" and (self._is_lost or payload != self._place):
+        elif topic == "place":
             self.is_damaged = True
             return self._resume(payload)
-        elif topic == "received":
-            self._place["received_bytes"] += len(payload.data) + payload.dropped
-            self._began_ns = self._began_ns or time_ns
-            self._arrived_s = round((time_ns - self._began_ns) / 1e9, 3)
-            if self._reception and not self._is_lost:
-                return self._deliver(self._reception.feed(payload), time_ns)
-            self.undecoded_bytes += len(payload.data) * (self._is_skipping or self._is_lost)
         elif topic == "block":
             return self._deliver([payload], time_ns)
         elif topic == "marker":
@@ -63,7 +89,7 @@ class Playback:
     def flush(self) -> list[Block]:
         """At least one block, if none has come yet."""
         empty = self._reception.empty() if self._reception else Block({})
-        blocks = self._end_stream(0)
+        blocks = self._decode_gathered() + self._end_stream(0)
         if self._last is None:
             self._markers = [Marker(0, marker.text) for marker in self._markers]
             return self._deliver([empty], 0)
@@ -142,7 +168,7 @@ class Playback:
 
 def play(reader: Reader, request: Request) -> Iterator[Block]:
     """The last block's meta says whether the file is complete."""
-    playback = Playback(dict(request.settings))
+    playback = Playback(dict(request.settings), _GATHERED_BYTES)
     held: Block | None = None
 
     def blocks() -> Iterator[Block]:

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Generator, Iterable, Mapping
+from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
 from bioafe import _checks, _table
@@ -12,6 +13,7 @@ from bioafe.devices import _registry
 from bioafe.errors import FormatError
 from bioafe.io import _boards, _csv, _edf, _frames, _instruments, _logs, _mcap, _npz, _parts
 from bioafe.io._clock import strip_stamps
+from bioafe.io._collect import collect
 from bioafe.io._mcap_reader import Reader
 from bioafe.io._playback import play
 from bioafe.io._request import Columns, Request, warn
@@ -44,7 +46,9 @@ def read(
     guessed, and damage gives a FormatWarning.
     """
     request = make_request(device, rate_hz, columns, decimal, settings)
-    return _parts.join(list(read_pieces(path, request, part)))
+    used = [0]  # bytes of the file, after each piece
+    pieces = read_pieces(path, request, part, used.append)
+    return collect(pieces, lambda: used[-1] / max(Path(path).stat().st_size, used[-1], 1))
 
 
 def read_blocks(

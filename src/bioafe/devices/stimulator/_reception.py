@@ -14,6 +14,8 @@ from bioafe.transport._stalls import StallDetector
 
 
 class FrameReception(Reception):
+    CAN_GATHER = True
+
     def __init__(self, decoder: Decoder, meta: dict[str, Any]) -> None:
         super().__init__(decoder)
         self._meta, self.rate_hz = meta, decoder._rate_hz
@@ -28,8 +30,14 @@ class FrameReception(Reception):
         return super().position + waiting_bytes * FRAME_SAMPLES // FRAME_BYTES
 
     def feed(self, chunk: Chunk) -> list[Any]:
-        self._fed_bytes += len(chunk.data)
-        return self._decode(self._stalls.push(chunk))
+        return self.feed_all([chunk])
+
+    def feed_all(self, chunks: list[Chunk]) -> list[Any]:
+        items: list[Chunk | int] = []
+        for chunk in chunks:
+            self._fed_bytes += len(chunk.data)
+            items += self._stalls.push(chunk)
+        return self._decode(items)
 
     def flush(self) -> list[Any]:
         return self._decode(self._stalls.flush()) + self._describe(super().flush())
@@ -39,12 +47,20 @@ class FrameReception(Reception):
         return Block({"voltage_mv": nothing, "current_ua": nothing}, rate_hz=self.rate_hz)
 
     def _decode(self, items: list[Chunk | int]) -> list[Any]:
-        events = []
+        events, unbroken = [], []
         for item in items:
-            if isinstance(item, int):
-                events += self.decoder._stall(item * FRAME_SAMPLES)
+            if isinstance(item, Chunk):
+                unbroken.append(item.data)
+                if not item.dropped:
+                    continue
+            events += self.decoder.feed(b"".join(unbroken))
+            unbroken.clear()
+            if isinstance(item, Chunk):
+                events += self.decoder.skip(item.dropped)
             else:
-                events += super().feed(item)
+                events += self.decoder._stall(item * FRAME_SAMPLES)
+        if unbroken:
+            events += self.decoder.feed(b"".join(unbroken))
         return self._describe(events)
 
     def _describe(self, events: list[Any]) -> list[Any]:
