@@ -33,11 +33,13 @@ def report(note, what, cells):
 
 
 def ratio(timer, ours, theirs):
-    """A cell that looks lost is run again for longer, since it may only have met a noisy spell."""
-    for lap_s in (CELL_S, 10 * CELL_S):
-        if (found := min(timer(run, lap_s) for run in theirs) / timer(ours, lap_s)) > 1.1:
+    """A close cell takes more turns, since one side may only have met a noisy spell."""
+    best = np.full(1 + len(theirs), np.inf)
+    for _ in range(12):
+        best = np.minimum(best, [timer(run, CELL_S) for run in (ours, *theirs)])
+        if min(best[1:]) > 1.2 * best[0]:
             break
-    return found
+    return min(best[1:]) / best[0]
 
 
 def kernels(n, freq_hz):

@@ -38,18 +38,17 @@ def kernel(n, freq_hz):
 def test_a_new_frequency(race, n, dtype):
     x, window, windowed = signal(n, dtype), hann(n), np.empty(n)
     phases = -2j * np.pi / RATE_HZ * np.arange(n)
-    fresh = itertools.count(1000, 0.003)
     contenders = {
-        "bioafe": lambda f: bioafe.dft(x, f, RATE_HZ),
-        "fastgoertzel": lambda f: fastgoertzel.goertzel_complex(
-            np.multiply(x, window, out=windowed), f / RATE_HZ
+        "bioafe": lambda: bioafe.dft(x, next(fresh), RATE_HZ),
+        "fastgoertzel": lambda: fastgoertzel.goertzel_complex(
+            np.multiply(x, window, out=windowed), next(fresh) / RATE_HZ
         ),
-        "NumPy": lambda f: (x * window) @ np.exp(f * phases),
+        "NumPy": lambda: (x * window) @ np.exp(next(fresh) * phases),
     }
-    for name, call in contenders.items():
-        work = f"A new frequency, {n} {dtype} samples"
-        race(work, name, lambda call=call: call(next(fresh)), amount=n, unit="S")
-        assert call(777.7) == pytest.approx(x @ kernel(n, 777.7), abs=1e-6 * 32768)
+    for name, run in contenders.items():
+        fresh = itertools.count(1000, 0.003)
+        result = race(f"A new frequency, {n} {dtype} samples", name, run, amount=n, unit="S")
+        assert result == pytest.approx(x @ kernel(n, next(fresh) - 0.003), abs=1e-6 * 32768)
 
 
 def with_fftw(x, real, piece_rows):

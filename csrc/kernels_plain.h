@@ -22,11 +22,12 @@ KERNEL void phasors(pace p, double first, double step, size_t count, double *re,
     double fine[2][8], coarse[2][8], run[2][64];
     eight_phasors(p, count <= 64 ? first : 0, step, fine[0], fine[1]);
     eight_phasors(p, 0, count > 8 ? 8 * step : 0, coarse[0], coarse[1]);
-    double *run_re = count == 64 ? re : run[0], *run_im = count == 64 ? im : run[1];
+    const bool is_whole = count <= 64 && count % 8 == 0; /* and so needs no copy */
+    double *run_re = is_whole ? re : run[0], *run_im = is_whole ? im : run[1];
     for (size_t i = 0; i < 64 && i < count; i += 8)
         turn_run(fine[0], fine[1], 8, (phasor){coarse[0][i / 8], coarse[1][i / 8]}, run_re + i,
                  run_im + i);
-    for (size_t i = 0; count < 64 && i < count; i++)
+    for (size_t i = 0; !is_whole && count < 64 && i < count; i++)
         re[i] = run[0][i], im[i] = run[1][i];
     for (size_t at = 0; count > 64 && at < count; at += 64) {
         if (at % 512 == 0)

@@ -184,7 +184,7 @@ def test_a_plan_can_be_pickled_subclassed_and_shared_by_threads():
 
 def test_only_batches_that_return_earn_a_plan_and_memory_is_bounded(monkeypatch):
     monkeypatch.setattr(_dft, "_cache", _dft._PlanCache())
-    entries, batch = _dft._cache._entries, np.ones((128, 8))
+    entries, batch = _dft._cache._entries, np.ones((128, 2048))
     for freq_hz in range(300):
         dft(batch[0], freq_hz + 0.5, RATE)
         dft(batch, freq_hz, RATE)

@@ -4,10 +4,12 @@ cdef enum:
     MOST_TAPERS = 64
     MOST_TAPER_POINTS = 1 << 21  # at 12 bytes each
     BATCH_ROWS = 16  # from which tables can pay
+    BATCH_SAMPLES = 1 << 18  # for the time that it takes to find them
 
 cdef object COMPLEX128 = np.complex128, COMPLEX64 = np.complex64
 cdef dict tapers = {}
-cdef Py_ssize_t taper_points = 0
+cdef Py_ssize_t taper_points = 0, last_key = 0
+cdef Taper last_taper = None
 
 
 @cython.final
@@ -21,8 +23,10 @@ cdef class Taper:
 
 cdef Taper find_taper(Py_ssize_t n, bint hann):
     """The oldest make room. The GIL is held throughout, so threads need no lock."""
-    global taper_points
-    key = 2 * n + hann
+    global taper_points, last_key, last_taper
+    cdef Py_ssize_t key = 2 * n + hann
+    if key == last_key:
+        return last_taper
     cdef Taper taper = tapers.get(key)
     if taper is None:
         taper = Taper.__new__(Taper)
@@ -33,6 +37,8 @@ cdef Taper find_taper(Py_ssize_t n, bint hann):
                 taper_points -= (<Taper>tapers.pop(next(iter(tapers)))).n
             tapers[key] = taper
             taper_points += n
+    if n <= MOST_TAPER_POINTS:
+        last_key, last_taper = key, taper
     return taper
 
 
@@ -113,7 +119,7 @@ def dft_if_plain(x, freq_hz, rate_hz, window, dtype, threads):
     cdef Py_ssize_t f, n = samples.shape[samples.ndim - 1]
     if not (
         BIOAFE_DFT_MIN_POINTS <= n <= BIOAFE_DFT_MAX_POINTS
-        and cnp.PyArray_SIZE(samples) < BATCH_ROWS * n
+        and cnp.PyArray_SIZE(samples) < max(BATCH_ROWS * n, BATCH_SAMPLES)
         and is_plain_number(rate_hz)
         and are_plain(window, dtype)
         and type(threads) is int and threads == 1

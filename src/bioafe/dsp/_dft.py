@@ -13,7 +13,7 @@ from bioafe.dsp._plan import WINDOWS, DftPlan, Window, checked_frequencies, is_s
 
 _MAX_ENTRIES = 128
 _MAX_COEFFICIENTS = 1 << 21  # points times frequencies, at about 25 bytes each
-_BATCH_ROWS = 16  # on fewer, tables gain nothing
+_BATCH_ROWS, _BATCH_SAMPLES = 16, 1 << 18  # on less, tables gain nothing
 _MOST_FREQS = 64
 # Tables cost about as much as they save on so many rows. The calls are for a sweep, which may do
 # each frequency a few times over and never return to it.
@@ -39,7 +39,7 @@ class _PlanCache:
         self, key: Hashable, coefficients: int, rows: int, make: Callable[[], DftPlan]
     ) -> DftPlan | None:
         with self._lock:
-            entry = self._entries[key] = self._entries.pop(key, None) or _Entry(coefficients)
+            entry = self._entries[key] = self._entries.pop(key, _Entry(coefficients))
             if len(self._entries) > _MAX_ENTRIES:
                 del self._entries[next(iter(self._entries))]
             if not entry.plan and entry.rows >= _EARNING_ROWS and entry.calls >= _EARNING_CALLS:
@@ -86,7 +86,8 @@ def _checked_dft(
     is_hann, single = _checks.one_of("window", window, WINDOWS) == "hann", is_single(dtype)
     freqs, rows = checked_frequencies(freq_hz, rate_hz), samples.size // n
     coefficients = (n + -n % 32) * freqs.size
-    if rows >= _BATCH_ROWS and freqs.size <= _MOST_FREQS and coefficients <= _MAX_COEFFICIENTS:
+    is_batch = rows >= _BATCH_ROWS and samples.size >= _BATCH_SAMPLES
+    if is_batch and freqs.size <= _MOST_FREQS and coefficients <= _MAX_COEFFICIENTS:
         key = n, freqs.ndim, freqs.tobytes(), rate_hz, is_hann, single
         plan = _cache.earn(
             key, coefficients, rows, lambda: DftPlan(n, freqs, rate_hz, window=window, dtype=dtype)

@@ -40,7 +40,7 @@ def spectrum(
 
 
 class _Library:
-    """SciPy's FFT keeps its plans and works in place, so it is up to four times as fast as NumPy's."""
+    """SciPy's FFT keeps its plans and works in place, so it is faster than NumPy's."""
 
     def __init__(self) -> None:
         self._samples = 0

@@ -36,7 +36,7 @@ class DftStream:
         self._blocks: BlockWindows | None = None
 
     @overload
-    def feed(self, chunk: Block) -> Block: ...  # type: ignore[overload-overlap]
+    def feed(self, chunk: Block) -> Block: ...
     @overload
     def feed(self, chunk: ArrayLike) -> NDArray[Any]: ...
 
