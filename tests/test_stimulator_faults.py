@@ -45,6 +45,7 @@ CONTAINER = ["unshare", "--map-root-user", "--pid", "--fork", "--kill-child", "-
         Trial("socket", ("network pause", "host STOP")),
         Trial("socket", ("network deaf", "host KILL")),
         Trial("socket", ("network deaf", "host stop"), apart_s=0.08),
+        Trial("socket", ("network deaf", "host TSTP"), apart_s=0.05),
         Trial("socket", ("network drop", "host stop"), outage_s=1),
         Trial("socket", ("network cut", "guard KILL")),
         Trial("socket", ("host GIL", "network cut", "device duration")),
@@ -228,7 +229,8 @@ def test_a_stop_that_failed_is_repeated_before_and_after_closing(device, emulato
             assert again.measure_impedance() == 2368
 
 
-def test_a_lost_connection_is_opened_again_for_the_stop():
+@contextlib.contextmanager
+def streaming_through_a_bridge():
     with (
         emulate("stimulator", link="socket") as emulator,
         bridged(emulator) as bridge,
@@ -236,6 +238,11 @@ def test_a_lost_connection_is_opened_again_for_the_stop():
     ):
         blocks = prepared(device).stream(60)
         next(blocks)
+        yield emulator, bridge, device, blocks
+
+
+def test_a_lost_connection_is_opened_again_for_the_stop():
+    with streaming_through_a_bridge() as (emulator, bridge, _, blocks):
         bridge.fail("cut", 0.3)
         with pytest.raises(DeviceError, match=r"lost the conn.*stopped over a new connection$"):
             list(blocks)
@@ -244,13 +251,7 @@ def test_a_lost_connection_is_opened_again_for_the_stop():
 
 @pytest.mark.parametrize("stall_s", [0.5, 0.9])
 def test_a_stop_that_a_stalled_network_delayed_is_raised(stall_s):
-    with (
-        emulate("stimulator", link="socket") as emulator,
-        bridged(emulator) as bridge,
-        Stimulator.open(bridge.port) as device,
-    ):
-        blocks = prepared(device).stream(60)
-        next(blocks)
+    with streaming_through_a_bridge() as (emulator, bridge, device, _):
         bridge.fail("pause", stall_s)
         time.sleep(0.1)
         with pytest.raises(bioafe.Error, match=r"check the link|over a new connection"):

@@ -69,6 +69,7 @@ class Terms(NamedTuple):
     stop: bytes
     quiet_s: float  # the silence that shows a stop to have worked
     silent_s: float  # unless so much came before the stop
+    steady_s: float  # the most that a link in good order is silent before a stop
     proof_bytes: int  # more than can have been waiting when a connection died
 
 
@@ -141,7 +142,8 @@ class Guard:
         """A tunnel can acknowledge bytes that go nowhere. A new connection costs a host that is
         still alive its own, so that is spared where the old one is known to have worked."""
         host = self._host
-        has_worked = self._taken_bytes > self._terms.proof_bytes or host.state == "stopping"
+        was_steady = host.state == "stopping" and host.unheard_s <= self._terms.steady_s
+        has_worked = was_steady or self._taken_bytes > self._terms.proof_bytes
         is_spared = has_worked and host.is_alive and not host.has_hung_up
         return bool(self._port.address) and not self._has_reconnected and not is_spared
 
@@ -181,10 +183,11 @@ def _say(line: str) -> None:
 
 def main(*arguments: str) -> None:
     system.shield()
-    fd, channel, pid, name, stop, quiet_s, silent_s, proof_bytes, *peer = arguments
+    fd, channel, pid, name, stop, quiet_s, silent_s, steady_s, proof_bytes, *peer = arguments
     port = system.Port(int(fd), (peer[0], int(peer[1])) if peer else None)
     host = Host(int(channel), int(pid))
-    terms = Terms(name, bytes.fromhex(stop), float(quiet_s), float(silent_s), int(proof_bytes))
+    times_s = float(quiet_s), float(silent_s), float(steady_s)
+    terms = Terms(name, bytes.fromhex(stop), *times_s, int(proof_bytes))
     guard = Guard(port, host, terms)
     try:
         _say("ready")

@@ -133,8 +133,9 @@ class Safeguards:
     def _start_guard(self) -> Guard:
         link, frame_s = self._link, self._frame_s
         quiet_s = (_NETWORK_GUARD_QUIET_S if link.address else _QUIET_S) + frame_s
-        silent_s, proof = self._silent_s(_NETWORK_GUARD_SILENT_S), _QUIET_S / frame_s * FRAME_BYTES
-        guard = Guard(link, Terms(link.name, _commands.STOP, quiet_s, silent_s, round(proof)))
+        silences_s = self._silent_s(_NETWORK_GUARD_SILENT_S), self._silent_s(_NETWORK_SILENT_S)
+        proof_bytes = round(_QUIET_S / frame_s * FRAME_BYTES)
+        guard = Guard(link, Terms(link.name, _commands.STOP, quiet_s, *silences_s, proof_bytes))
         self._channels.enter_context(guard.channel)
         return guard
 
@@ -216,7 +217,7 @@ class Safeguards:
         """Only the guard reopens a link, so one that has died or frozen is replaced for that."""
         if self._guard is None:
             return False
-        if self._guard.take_over(LEASE_S):
+        if self._guard.take_over(0 if self.watch.status()[0] == "unguarded" else LEASE_S):
             return True
         self._dismiss_guard()
         with contextlib.suppress(SafetyError):
