@@ -133,3 +133,29 @@ def test_a_block_that_does_not_belong_is_named():
             stream.feed(chunk)
     with pytest.raises(ValueError, match="no channel of real numbers"):
         DftStream(DftPlan(128, 900, RATE)).feed(Block({"z_ohm": x[0] * 1j}))
+
+
+def test_a_refused_first_block_leaves_no_trace():
+    x, stream = np.ones((2, 300)), DftStream(DftPlan(128, [900, 901], RATE))
+    with pytest.raises(ValueError, match="rate_hz is 50"):
+        stream.feed(Block({"a": x[0]}, rate_hz=50, start=9000))
+    assert stream.feed(piece(x, 0, 300)).to_pandas()["a"][1].shape == (2,)
+
+
+@pytest.mark.parametrize("hop", [8, 200])
+def test_a_plans_subclass_sees_each_window(hop):
+    class Scaled(DftPlan):
+        def __call__(self, x):
+            self.dtype = x.dtype
+            return 10 * super().__call__(x)
+
+    x, stream = noise(1000, "float64"), DftStream(Scaled(128, 900, RATE), hop)
+    found = np.concatenate([stream.feed(chunk) for chunk in np.split(x, 20)])
+    np.testing.assert_allclose(found, 10 * windows(x, 128, hop), atol=1e-8)
+
+
+def test_a_stream_pickled_by_the_first_release_goes_on():
+    x, stream = noise(300, "float64"), DftStream.__new__(DftStream)
+    plan = DftPlan(128, 900, RATE)
+    stream.__setstate__({"_plan": plan, "_hop": 8, "_held": [x[:20], x[20:50]], "_count": 50})
+    np.testing.assert_allclose(stream.feed(x[50:]), windows(x, 128, 8), atol=1e-9)

@@ -174,3 +174,9 @@ def test_ctrl_c_ends_a_wait_for_data(latency_s):
         with pytest.raises(KeyboardInterrupt):
             list(device.stream())
         signal.signal(signal.SIGUSR1, before)
+
+
+def test_a_long_latency_does_not_lengthen_a_stream():
+    with connected("ad8232", latency_s=1) as (device, _):
+        list(device.stream(0.01))
+        assert len(Block.concatenate(device.stream(0.2))) < 0.7 * 192

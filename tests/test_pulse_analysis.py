@@ -228,3 +228,12 @@ def test_nan_spoils_only_its_period_and_a_restart_joins_no_two_runs():
     assert np.flatnonzero(np.isnan(pulses["negative_charge_nc"])).tolist() == [1]
     assert np.flatnonzero(np.isnan(pulses["impedance_ohm"])).tolist() == [1, 2]
     assert pulses.gaps == (Gap(4, 1, "reset"),)
+
+
+def test_results_follow_on_where_a_stream_begins_just_after_a_periods_start():
+    analyzer, arrays = analysis.PulseAnalyzer(QT), {"voltage_mv": [], "current_ua": []}
+    blocks = [  # period 1 begins at sample 1176.5
+        Block(dict.fromkeys(arrays, np.ones(n)), rate_hz=1e6 / 17, start=start)
+        for start, n in ((1177, 100), (1277, 3000))
+    ]
+    assert Block.concatenate(map(analyzer.feed, blocks)).indices().tolist() == [1, 2]

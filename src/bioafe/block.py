@@ -159,7 +159,8 @@ class Block:
     def to_pandas(self) -> Any:
         """A DataFrame whose index is the stream index, so that gaps stay visible."""
         pandas = _extras.require("pandas", extra="pandas")
-        return pandas.DataFrame(self._arrays, index=pandas.Index(self.indices(), name="sample"))
+        columns = {name: a if a.ndim == 1 else list(a) for name, a in self._arrays.items()}
+        return pandas.DataFrame(columns, index=pandas.Index(self.indices(), name="sample"))
 
     def __getitem__(self, channel: str) -> NDArray[Any]:
         try:

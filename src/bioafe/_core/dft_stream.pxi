@@ -26,7 +26,7 @@ cdef class Windows:
         self._check_free()
         bioafe_dft_stream_reset(self._stream, skip)
 
-    cpdef cnp.ndarray feed(self, chunk):
+    def feed(self, chunk):
         cdef cnp.ndarray samples = as_samples(chunk, "chunk")
         cdef Transform plan = self._plan
         cdef bioafe_samples row
@@ -70,13 +70,12 @@ cdef class Windows:
             memcpy(regions[i].bytes, <const char *><bytes?>state[i], regions[i].size)
 
 
-def feed_channels(dict channels, dict arrays, double middle, double rate_hz):
+def feed_channels(dict channels, dict arrays, double middle, double hop, double rate_hz):
     """Each channel's phasors and `time_s`, then the number of windows, and that of samples.
 
     `middle` is the index of that of the first window that is not yet complete.
     """
     cdef dict results = {}
-    cdef Windows channel
     cdef cnp.ndarray samples, phasors
     for name, channel in channels.items():
         samples = arrays[name]
@@ -84,6 +83,6 @@ def feed_channels(dict channels, dict arrays, double middle, double rate_hz):
     cdef cnp.ndarray times = cnp.PyArray_SimpleNew(1, phasors.shape, cnp.NPY_DOUBLE)
     cdef cnp.npy_intp i
     for i in range(times.shape[0]):
-        (<double *>times.data)[i] = (middle + <double>channel._hop * i) / rate_hz
+        (<double *>times.data)[i] = (middle + hop * i) / rate_hz
     results["time_s"] = times
     return results, times.shape[0], samples.shape[0]

@@ -45,7 +45,7 @@ class PulseAnalyzer:
         if (rate_hz := rate_of(block)) != self._rate_hz:
             self._prepare(rate_hz)
         if self._next_period is None:
-            self._next_period = -(-block._span()[0] * self._periods // self._samples)
+            self._next_period = self._first_period(block._span()[0])
         figures, flags = [np.empty((len(_FIGURES), 0))], [np.empty((len(_FLAGS), 0), bool)]
         gaps, start, rails = [], self._next_period, _clipping.rails(block.meta)
         for first, end, index, cause in block._runs():
@@ -83,6 +83,10 @@ class PulseAnalyzer:
     def _first_sample(self, period: int) -> int:
         return -(-period * self._samples // self._periods)
 
+    def _first_period(self, index: int) -> int:
+        """That has no sample before this one."""
+        return (index - 1) * self._periods // self._samples + 1
+
     def _continue_at(self, index: int, cause: str | None) -> None:
         if index < self._next_index:
             raise ValueError(
@@ -91,7 +95,7 @@ class PulseAnalyzer:
             )
         if index > self._next_index or cause == "reset":
             self._held, self._cause, self._next_index = [], cause or self._cause, index
-            self._filling = (index - 1) * self._periods // self._samples + 1
+            self._filling = self._first_period(index)
 
     def _take_periods(self, samples: _Samples) -> list[tuple[int, int, _Samples]]:
         """Runs of whole periods: the first one's number, how many, and their samples.

@@ -100,7 +100,8 @@ class LineDriver(Driver):
 
     def _follow(self, duration_s: float, stops: int) -> Generator[Block, None, DeviceError | None]:
         before, heard_at = self.stats, time.monotonic()
-        deadline = heard_at + duration_s if self._blocks else math.inf
+        has_begun = bool(self._blocks)
+        deadline = heard_at + duration_s if has_begun else math.inf
 
         def is_over() -> bool:
             return time.monotonic() >= deadline or self._stops != stops or not self._close.alive
@@ -113,14 +114,16 @@ class LineDriver(Driver):
                 self._keep(self._receiver.flush())
                 return error
             if self.stats.samples > before.samples:
-                before, heard_at = self.stats, now
+                before, heard_at, has_begun = self.stats, now, True
                 deadline = min(deadline, now + duration_s)
             elif now - heard_at > self._timeout_s and not is_last:
                 return self._explain_silence(before)
             if is_last:
                 return None
             yield from self._take_blocks()
-            self._link.rest(now, is_over)
+            self._link.rest(
+                now, is_over if has_begun else lambda: True
+            )  # the first data starts the clock
 
     def _take_blocks(self) -> Generator[Block, None, None]:
         while self._blocks:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from bioafe import _core
 from bioafe.block import Block, Gap, Marker, _adopt
 from bioafe.dsp._plan import DftPlan
+from bioafe.dsp._windows import windows_for
 
 
 class BlockWindows:
@@ -17,7 +18,7 @@ class BlockWindows:
         self._n, self._hop, self._rate_hz = plan.n, hop, plan.rate_hz
         self._names = set(first.channels)
         self._channels = {
-            name: _core.Windows(plan, hop)
+            name: windows_for(plan, hop)
             for name, array in first._arrays.items()
             if array.ndim == 1 and array.dtype.kind in "iuf" and name != "time_s"
         }
@@ -71,7 +72,7 @@ class BlockWindows:
     def _feed_run(self, arrays: dict[str, NDArray[Any]]) -> Block:
         first = self._origin + self._window * self._hop
         results, count, size = _core.feed_channels(
-            self._channels, arrays, first + self._n / 2, self._rate_hz
+            self._channels, arrays, first + self._n / 2, self._hop, self._rate_hz
         )
         if "time_s" in arrays:  # a window's last sample is always among these
             ends = arrays["time_s"][first + self._n - 1 - self._index :: self._hop][:count]

@@ -85,6 +85,7 @@ def _checked_dft(
     rate_hz = _checks.positive("rate_hz", rate_hz)
     is_hann, single = _checks.one_of("window", window, WINDOWS) == "hann", is_single(dtype)
     freqs, rows = checked_frequencies(freq_hz, rate_hz), samples.size // n
+    threads = 1 if threads == 1 else threads  # also 1.0
     coefficients = (n + -n % 32) * freqs.size
     is_batch = rows >= _BATCH_ROWS and samples.size >= _BATCH_SAMPLES
     if is_batch and freqs.size <= _MOST_FREQS and coefficients <= _MAX_COEFFICIENTS:

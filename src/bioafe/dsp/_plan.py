@@ -49,7 +49,7 @@ class DftPlan(_core.Transform):
     A plan never changes, so threads can share it. `dtype=np.complex64` allows single precision.
     """
 
-    __slots__ = ("_dtype", "_freq_hz", "_rate_hz", "_window")
+    __slots__ = ("_dtype", "_freq_hz", "_rate_hz", "_window", "dtype")
 
     def __init__(
         self,
@@ -66,6 +66,7 @@ class DftPlan(_core.Transform):
         is_hann = _checks.one_of("window", window, WINDOWS) == "hann"
         super().__init__(n, freqs, rate_hz, is_hann, is_single(dtype))
         self._dtype: np.dtype[Any] = np.dtype(dtype)
+        self.dtype = self._dtype  # of its results; no property, since subclasses may use the name
         self._freq_hz, self._rate_hz, self._window = freqs, rate_hz, window
 
     @property
@@ -80,11 +81,6 @@ class DftPlan(_core.Transform):
     @property
     def window(self) -> Window:
         return self._window
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        """That of its results."""
-        return self._dtype
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (self.n, self._freq_hz, self._rate_hz, self._window, self._dtype.name)

@@ -11,6 +11,7 @@ from bioafe import _checks, _core
 from bioafe.block import Block
 from bioafe.dsp._block_windows import BlockWindows
 from bioafe.dsp._plan import DftPlan
+from bioafe.dsp._windows import Windows, windows_for
 
 _LONGEST_HOP = 1 << 61
 
@@ -27,7 +28,7 @@ class DftStream:
             raise TypeError(f"plan is {plan!r}; it must be a DftPlan")
         self._plan = plan
         self._hop = min(plan.n if hop is None else _checks.whole("hop", hop, 1), _LONGEST_HOP)
-        self._channels: list[_core.Windows] = []
+        self._channels: list[Windows] = []
         self.reset()
 
     def reset(self) -> None:
@@ -48,10 +49,12 @@ class DftStream:
         window's middle. A window that would span a gap is left out, and shows in `gaps`.
         """
         if isinstance(chunk, Block):
-            if self._blocks is None:
-                self._check_unused("a Block")
-                self._blocks = BlockWindows(self._plan, self._hop, chunk)
-            return self._blocks.feed(chunk)
+            if self._blocks:
+                return self._blocks.feed(chunk)
+            self._check_unused("a Block")
+            result = (blocks := BlockWindows(self._plan, self._hop, chunk)).feed(chunk)
+            self._blocks = blocks  # only now, in case the block was refused
+            return result
         samples = _core.as_samples(chunk, "chunk")
         if samples.ndim == 1 and self._shape == ():
             return self._channels[0].feed(samples)
@@ -63,8 +66,8 @@ class DftStream:
 
     def _check_unused(self, given: str) -> None:
         if self._blocks or self._shape is not None:
-            fed = "Blocks" if self._blocks else f"arrays of shape {(*(self._shape or ()), ...)}"
-            fed = fed.replace("Ellipsis,", "n,").replace("Ellipsis", "n")
+            axes = ", ".join(map(str, [*(self._shape or ()), "n" if self._shape else "n,"]))
+            fed = "Blocks" if self._blocks else f"arrays of shape ({axes})"
             raise ValueError(f"chunk is {given}, but this stream has been fed {fed}; call reset()")
 
     def _begin(self, shape: tuple[int, ...]) -> None:
@@ -77,8 +80,19 @@ class DftStream:
         for channel in self._channels:
             channel.reset(0)
         while len(self._channels) < count:
-            self._channels.append(_core.Windows(self._plan, self._hop))
+            self._channels.append(windows_for(self._plan, self._hop))
         self._shape = shape[:-1]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_held" not in state:
+            vars(self).update(state)
+            return
+        # The first release kept the samples themselves, and a negative count for those to skip.
+        DftStream.__init__(self, state["_plan"], state["_hop"])
+        self._begin((0,))
+        self._channels[0].reset(max(-state["_count"], 0))
+        for chunk in state["_held"]:
+            self._channels[0].feed(chunk)
 
     def __copy__(self) -> "DftStream":
         return copy.deepcopy(self, {id(self._plan): self._plan})

@@ -25,7 +25,7 @@ class Replay(Driver):
     ) -> None:
         super().__init__(lambda: _close(blocks))
         self._speed, self._stats = speed, Stats()
-        self._pieces = _timed_pieces(blocks, latency_s * min(speed, 4))
+        self._pieces = _timed_pieces(blocks, min(latency_s, POLL_S) * min(speed, 4))
         self._next = next(self._pieces, None)  # so that a bad file fails now
         self._rate_hz = self._next[0].rate_hz if self._next else None
         self._played_s = 0.0
