@@ -56,8 +56,11 @@ def pytest_collection_modifyitems(items):
 
 
 def best_seconds(run, lap_s=LAP_S):
-    best, repeats, end = math.inf, 1, time.perf_counter() + lap_s
-    while best == math.inf or time.perf_counter() < end:
+    """A slow call gets five rounds, if they fit into three laps."""
+    best, repeats, start = math.inf, 1, time.perf_counter()
+    for rounds in itertools.count():
+        if rounds and time.perf_counter() - start > (lap_s if rounds >= 5 else 3 * lap_s):
+            break
         began = time.perf_counter()
         for _ in range(repeats):
             run()

@@ -5,6 +5,7 @@ import pytest
 
 import bioafe
 from bioafe import FormatError, FormatWarning
+from bioafe.io._collect import collect
 
 
 def polar(size, degrees):
@@ -125,3 +126,24 @@ def test_a_device_turns_a_tables_codes_into_millivolts(recordings):
     assert block["ecg_mv"][0] == pytest.approx((6123 / 2**14 * 5000 - 1650) / 100, abs=0.005)
     assert "bits=14" in block.meta["assumed"][-1]
     assert "gain" not in block.meta["assumed"][-1]
+
+
+@pytest.mark.parametrize("share_read", [0, 0.01, 1])
+def test_pieces_are_collected_as_concatenate_joins_them(share_read):
+    def piece(number):
+        values = np.arange(20_000) + number
+        arrays = {
+            "a": values,
+            "pair": np.c_[values, values],
+            "b": values / 2 if number > 4 else values,
+        }
+        gaps, markers = [bioafe.Gap(20_005 * number, 5)], [bioafe.Marker(20_005 * number + 9, "x")]
+        more = {"gaps": gaps, "markers": markers, "meta": {"voltage_clipped": number}}
+        return bioafe.Block(arrays, start=20_005 * number + 5, **more)
+
+    found = collect(map(piece, range(9)), lambda: share_read)
+    expected = bioafe.Block.concatenate(map(piece, range(9)))
+    for name in ("channels", "start", "gaps", "markers", "meta"):
+        assert getattr(found, name) == getattr(expected, name)
+    for name in expected:
+        np.testing.assert_array_equal(found[name], expected[name], strict=True)

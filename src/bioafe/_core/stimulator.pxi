@@ -122,11 +122,13 @@ cdef class StimulatorFrames:
 
 def count_beyond(cnp.ndarray x not None, double limit):
     """How many magnitudes reach the limit. NumPy's three calls would be a third of a live block."""
-    if cnp.PyArray_TYPE(x) != cnp.NPY_FLOAT or not cnp.PyArray_ISCARRAY_RO(x):
+    cdef bint is_plain = cnp.PyArray_TYPE(x) == cnp.NPY_FLOAT and cnp.PyArray_ISCARRAY_RO(x)
+    if not is_plain or cnp.PyArray_SIZE(x) >> 31:
         return int(np.count_nonzero(abs(x) >= limit))
     cdef const float *values = <const float *>x.data
     cdef float end = <float>limit
-    cdef cnp.npy_intp i, count = 0
+    cdef cnp.npy_intp i
+    cdef int32_t count = 0  # as wide as a float, for a faster vector loop
     for i in range(cnp.PyArray_SIZE(x)):
         count += fabsf(values[i]) >= end
     return count

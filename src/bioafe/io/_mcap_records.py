@@ -88,15 +88,15 @@ class Records:
 
     def _split(self, data: bytes) -> list[Any]:
         found: list[Any] = []
-        at = 0
+        at, unpack, head, prefix = 0, _MESSAGE_HEAD.unpack_from, _MESSAGE_HEAD.size, _PREFIX.size
         while at < len(data):
             if data[at] == _MESSAGE:
-                _, length, channel, logged_ns, published_ns = _MESSAGE_HEAD.unpack_from(data, at)
-                first, at = at + _MESSAGE_HEAD.size, at + _PREFIX.size + length
+                _, length, channel, logged_ns, published_ns = unpack(data, at)
+                first, at = at + head, at + prefix + length
                 found.append((channel, logged_ns, published_ns, data[first:at]))
                 continue
             opcode, length = _PREFIX.unpack_from(data, at)
-            first, at = at + _PREFIX.size, at + _PREFIX.size + length
+            first, at = at + prefix, at + prefix + length
             if opcode in _PARSED:
                 found.append(self._parse(opcode, data[first:at]))
         if at > len(data):

@@ -16,7 +16,7 @@ from bioafe.io._parts import Kind, kind_of, shifted
 from bioafe.io._request import Request, warn
 from bioafe.transport._link import Chunk
 
-_GATHERED_BYTES = 1 << 18
+_GATHERED_BYTES = 1 << 18  # more would leave the cache
 
 
 class Playback:
