@@ -129,12 +129,16 @@ def test_a_crash_takes_its_course(emulator, scenario, number):
         assert dumps == ("faulthandler" in scenario)
 
 
+def or_skip(unshare, needs):
+    with contextlib.suppress(OSError):
+        if not subprocess.run([*unshare, "true"], capture_output=True).returncode:
+            return unshare
+    pytest.skip(f"needs unshare and {needs}")
+
+
 @pytest.fixture(scope="module")
 def container():
-    with contextlib.suppress(OSError):
-        if not subprocess.run([*CONTAINER, "true"], capture_output=True).returncode:
-            return CONTAINER
-    pytest.skip("needs unshare and process namespaces")
+    return or_skip(CONTAINER, "process namespaces")
 
 
 @pytest.mark.parametrize("scenario", ["crash", "abort", "overflow_the_stack"])
@@ -261,9 +265,7 @@ def test_a_stop_that_a_stalled_network_delayed_is_raised(stall_s):
 
 def test_a_network_that_goes_down_without_a_word():
     """Real TCP, in a namespace whose loopback interface is switched off for a while."""
-    isolated = ["unshare", "--map-root-user", "--net"]
-    if subprocess.run([*isolated, "true"], capture_output=True).returncode:
-        pytest.skip("needs network namespaces")
+    isolated = or_skip(["unshare", "--map-root-user", "--net"], "network namespaces")
     code = """if True:
         import fcntl, socket, struct, threading, time, bioafe
         from stimulating import *

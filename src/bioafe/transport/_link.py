@@ -161,8 +161,9 @@ class Link:
 
     @property
     def undelivered_bytes(self) -> int:
-        is_known = self.shared_fd is not None and not self._is_closed
-        return posix.undelivered_bytes(self.shared_fd or 0) if is_known else 0
+        if self.shared_fd is None or self._is_closed:
+            return 0
+        return posix.undelivered_bytes(self.shared_fd)
 
     def write(self, data: bytes) -> None:
         with self._writing:

@@ -41,10 +41,6 @@ def check_waveform(waveform: Waveform, max_ua: float, allow_dc: bool) -> None:
         )
 
 
-def _warn(message: str) -> None:
-    warn(message, SafetyWarning)
-
-
 def warn_of_voltage(setup: Setup, waveform: Waveform, impedance_ohm: float) -> None:
     expected_mv = setup.expected_mv(waveform.peak_ua, impedance_ohm)
     problems = []
@@ -53,10 +49,11 @@ def warn_of_voltage(setup: Setup, waveform: Waveform, impedance_ohm: float) -> N
     if setup.voltage_gain(waveform.peak_ua, impedance_ohm) == 0:
         problems.append("the voltage channel will get a PGA gain of 0 and read nothing")
     if problems:
-        _warn(
+        warn(
             f"{waveform.peak_ua} µA into {setup.impedance_factor} x {impedance_ohm:g} Ω predicts "
             f"{expected_mv / 1000:.4g} V: {', and '.join(problems)}; lower the current or improve "
-            "the electrode contact"
+            "the electrode contact",
+            SafetyWarning,
         )
 
 
@@ -73,21 +70,24 @@ def check_gains(setup: Setup, waveform: Waveform, gains: Gains, assumed: str | N
     # The thresholds are published rounded, so a peak beside one may fall either way.
     expected = [setup.current_gain(waveform.peak_ua * scale) for scale in (1, 0.98, 1.02)]
     if gains.current not in expected:
-        _warn(
+        warn(
             f"the device chose a current gain of {gains.current}, where {waveform.peak_ua} µA "
             f"calls for {expected[0]}, so it may have misread the waveform; check byte_order and "
-            "layout with a resistor before connecting a person"
+            "layout with a resistor before connecting a person",
+            SafetyWarning,
         )
     elif assumed:
-        _warn(
+        warn(
             f"the device's gains for a waveform of no current fit neither layout, so {assumed!r} "
             "is assumed and it may have misread the waveform; check layout with a resistor before "
-            "connecting a person"
+            "connecting a person",
+            SafetyWarning,
         )
     if gains.current in expected and fills_range(setup, waveform, gains.current):
-        _warn(
+        warn(
             f"{waveform.peak_ua} µA fills the current channel's range, so too much current may go "
-            "unseen; choose a peak a few percent higher or lower, or a smaller shunt"
+            "unseen; choose a peak a few percent higher or lower, or a smaller shunt",
+            SafetyWarning,
         )
 
 

@@ -34,7 +34,7 @@ _NETWORK_SILENT_S, _NETWORK_GUARD_SILENT_S = 0.01, 0.1
 
 
 def stop_until_quiet(
-    link: Link, frame_s: float, quiet_s: float = _QUIET_S, others: Callable[[], int] = int
+    link: Link, frame_s: float, quiet_s: float = _QUIET_S, others: Callable[[], int] = lambda: 0
 ) -> str | None:
     """Send a stop and repeat it while data goes on. Raises if that does not end in time.
 
