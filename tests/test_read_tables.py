@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import bioafe
 from bioafe import FormatError, FormatWarning, Gap
-from bioafe._table import text as text_module
+from bioafe._text import encoding as text_module
 
 FREQ_HZ = [100.0, 1000.5, 20_000.0, 100_000.0]
 Z_OHM = np.array([500.25 - 10.5j, 450 - 120.125j, 300.5 - 60j, 280 + 1.5j])

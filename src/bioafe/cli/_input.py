@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator
 
 import numpy as np
 
-from bioafe._table.table import listing
+from bioafe._text.tables.table import listing
 from bioafe.block import Block
 from bioafe.cli._common import add_set_argument, hertz
 from bioafe.devices._registry import DRIVERS

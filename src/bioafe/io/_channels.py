@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bioafe._table import Table
-from bioafe._table.scan import Kind
+from bioafe._text.tables import Table
+from bioafe._text.tables.scan import Kind
 from bioafe.io._clock import read_clock
 from bioafe.io._flat import Arrays, unflatten, unguard
 from bioafe.io._request import warn

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from bioafe._table import Text
+from bioafe._text.tables import Text
 
 _DAY_S = 86_400
 _DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"

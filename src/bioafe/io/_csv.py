@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioafe import _core
-from bioafe._table import Text
+from bioafe._text.tables import Text
 from bioafe.block import Block
 from bioafe.io._flat import Arrays, flatten, guard
 from bioafe.io._notes import Notes

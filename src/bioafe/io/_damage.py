@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioafe import _core
-from bioafe._table import Table
-from bioafe._table.names import is_known
-from bioafe._table.scan import Kind
+from bioafe._text.names import is_known
+from bioafe._text.tables import Table
+from bioafe._text.tables.scan import Kind
 from bioafe.io._request import Request, report_damage
 from bioafe.io._roles import IMPEDANCE, Column
 from bioafe.io._series import Losses

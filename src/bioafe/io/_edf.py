@@ -8,7 +8,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from bioafe import _extras
-from bioafe._table.names import meaning
+from bioafe._text.names import meaning
 from bioafe.block import Block, Gap, Marker, _adopt
 from bioafe.errors import FormatError
 from bioafe.io._flat import Arrays, split_unit, unflatten

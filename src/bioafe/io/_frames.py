@@ -5,7 +5,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from bioafe._table.text import is_binary
+from bioafe._text.encoding import is_binary
 from bioafe.block import Block
 from bioafe.errors import FormatError
 from bioafe.io._boards import reception

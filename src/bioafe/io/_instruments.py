@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bioafe._table import Text, parse_table
+from bioafe._text.tables import Text, parse_table
 from bioafe.block import Block
 from bioafe.errors import FormatError
 from bioafe.io._request import Request

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bioafe._table import Text
+from bioafe._text.tables import Text
 from bioafe.block import Block
 from bioafe.devices import _registry
 from bioafe.errors import FormatError

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from bioafe import _clipping
-from bioafe._table.sheets import check_unpacked_size
+from bioafe._text.tables.sheets import check_unpacked_size
 from bioafe.block import Block, Gap, Marker, _adopt
 from bioafe.errors import FormatError
 from bioafe.io._mcap import to_json

@@ -6,8 +6,9 @@ from collections.abc import Callable, Generator, Iterable, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
-from bioafe import _checks, _table
-from bioafe._table.text import Text, is_binary
+from bioafe import _checks
+from bioafe._text import tables
+from bioafe._text.encoding import Text, is_binary
 from bioafe.block import Block
 from bioafe.devices import _registry
 from bioafe.errors import FormatError
@@ -91,7 +92,7 @@ def read_pieces(
     """`progress` is told how many bytes of the file have been used."""
     source = os.fspath(path)
     part = None if part is None else _checks.whole("part", part, 1)
-    with _table.opened(path) as file:
+    with tables.opened(path) as file:
         for block in _parts.renumber(
             _parts.choose(_recognise(file, source, request), part, source)
         ):
@@ -115,14 +116,14 @@ def _recognise(file: BinaryIO, source: str, request: Request) -> Iterable[Block]
     if _edf.is_edf(head):
         _check_applies(request, source, "an EDF file")
         return _edf.read(file, source, request)
-    if head.startswith(_table.ZIP_MAGIC):
+    if head.startswith(tables.ZIP_MAGIC):
         if _npz.is_npz(head):
             _check_applies(request, source, "an npz file")
             return [_npz.read(file, source, request)]
-        return [_read_sheet(text, source, request) for text in _table.read_sheets(file, source)]
+        return [_read_sheet(text, source, request) for text in tables.read_sheets(file, source)]
     if (request.device == "stimulator" and is_binary(head)) or _frames.is_stimulator(head):
         return _frames.read_frames(file, source, request)
-    return _read_text(_table.read_text(file, source), request)
+    return _read_text(tables.read_text(file, source), request)
 
 
 def _check_applies(request: Request, source: str, kind: str, *allowed: str) -> None:
@@ -132,7 +133,7 @@ def _check_applies(request: Request, source: str, kind: str, *allowed: str) -> N
 
 
 def _read_sheet(text: Text, source: str, request: Request) -> Block:
-    table = _table.parse_table(text, delimiter=b"\t", decimal=request.decimal)
+    table = tables.parse_table(text, delimiter=b"\t", decimal=request.decimal)
     name = text.source.removeprefix(source).lstrip(", ")
     meta = {"format": "xlsx", **({"part": name} if name else {})}
     return _with_device(read_block(table, request, meta), source, request)
@@ -159,11 +160,11 @@ def _read_text(text: Text, request: Request) -> list[Block]:
         width = request.columns.count(",") + 1
     elif isinstance(request.columns, list | tuple):
         width = len(request.columns)
-    tables = (
-        _table.parse_table(piece, decimal=request.decimal, width=width)
+    parsed = (
+        tables.parse_table(piece, decimal=request.decimal, width=width)
         for piece in _csv.split_at_headers(text)
     )
-    blocks = (read_block(table, request, {"format": "table"}, stamps) for table in tables)
+    blocks = (read_block(table, request, {"format": "table"}, stamps) for table in parsed)
     return [_with_device(block, text.source, request) for block in blocks]
 
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bioafe._table import Table
-from bioafe._table.names import Meaning, meaning
-from bioafe._table.scan import Kind
+from bioafe._text.names import Meaning, meaning
+from bioafe._text.tables import Table
+from bioafe._text.tables.scan import Kind
 from bioafe.errors import FormatError
 from bioafe.io._request import Columns, Request
 

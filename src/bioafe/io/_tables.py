@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bioafe._table import Table
-from bioafe._table.scan import Kind
+from bioafe._text.tables import Table
+from bioafe._text.tables.scan import Kind
 from bioafe.block import Block
 from bioafe.errors import FormatError
 from bioafe.io import _notes

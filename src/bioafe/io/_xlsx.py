@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioafe import _extras
-from bioafe._table.sheets import ABOUT_SHEET, MAX_ROWS
+from bioafe._text.tables.sheets import ABOUT_SHEET, MAX_ROWS
 from bioafe.block import Block
 from bioafe.io import _csv
 from bioafe.io._mcap import to_json

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bioafe import _checks
-from bioafe._table import Table, read_table
+from bioafe._text.tables import Table, read_table
 from bioafe.devices.stimulator import _shapes
 from bioafe.devices.stimulator._hardware import MAX_HOLD_US, MAX_POINTS, MAX_UA, MIN_HOLD_US
 from bioafe.errors import FormatError, SafetyError

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bioafe._table.names import is_known
-from bioafe._table.scan import COMMENT, Scan
+from bioafe._text.names import is_known
+from bioafe._text.tables.scan import COMMENT, Scan
 
 _LOOKED_BACK = 6  # lines above the data
 _MOST_WORDS = 40

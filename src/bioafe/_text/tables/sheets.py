@@ -7,7 +7,7 @@ import zipfile
 from typing import Any, BinaryIO
 
 from bioafe import _extras
-from bioafe._table.text import Text
+from bioafe._text.encoding import Text
 from bioafe.errors import FormatError
 
 ZIP_MAGIC = b"PK\x03\x04"

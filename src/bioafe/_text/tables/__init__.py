@@ -2,9 +2,9 @@
 
 import os
 
-from bioafe._table.sheets import ZIP_MAGIC, read_sheets
-from bioafe._table.table import Table, parse_table
-from bioafe._table.text import Text, opened, read_text
+from bioafe._text.encoding import Text, opened, read_text
+from bioafe._text.tables.sheets import ZIP_MAGIC, read_sheets
+from bioafe._text.tables.table import Table, parse_table
 from bioafe.errors import FormatError
 
 __all__ = [

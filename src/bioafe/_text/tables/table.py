@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioafe import _core
-from bioafe._table.layout import find_layout
-from bioafe._table.scan import COMMENT, Kind
-from bioafe._table.text import Text
+from bioafe._text.encoding import Text
+from bioafe._text.tables.layout import find_layout
+from bioafe._text.tables.scan import COMMENT, Kind
 from bioafe.errors import FormatError
 
 _CELLS_PER_BYTE = 4  # a table has at most one, unless a wide header stands over narrow rows

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bioafe._table.header import Header, find_header
-from bioafe._table.scan import COMMENT, MAX_COLUMNS, Scan
-from bioafe._table.text import Text
+from bioafe._text.encoding import Text
+from bioafe._text.tables.header import Header, find_header
+from bioafe._text.tables.scan import COMMENT, MAX_COLUMNS, Scan
 from bioafe.errors import FormatError
 
 _SAMPLE_LINES, _SAMPLE_BYTES = 200, 1 << 18

@@ -1,0 +1,1 @@
+"""Text to named channels, for ports and files alike."""
