@@ -303,6 +303,24 @@ typedef struct {
 bioafe_line_run bioafe_lines_scan(const char *const *layouts, int n_layouts, const char *text,
                                   size_t size, double *out, size_t room);
 
+/* A record's layout may also hold these. A line feed in it ends one line and begins the next.
+ *   %g  any number, or nan, inf, ovf, null, true or false     %1 to %9  that many decimals
+ *   %z  as %g, with leading zeros allowed                     %0        any NUL bytes, or none
+ *   %s  a word that is skipped: up to a blank, or to the layout's next character     %%  a % */
+typedef struct {
+    size_t rows;   /* records taken */
+    size_t values; /* numbers written, row by row */
+    size_t size;   /* bytes taken */
+    bool is_open;  /* the text or the room ran out, perhaps within a record */
+} bioafe_record_run;
+
+#define BIOAFE_RECORD_MAX_FIELDS 64
+
+/* Take the records that the text begins with, as far as they fit into `room` numbers. The text must
+ * end with a line feed, and `room` be at least BIOAFE_RECORD_MAX_FIELDS. */
+bioafe_record_run bioafe_records_scan(const char *layout, const char *text, size_t size,
+                                      double *out, size_t room);
+
 typedef enum { BIOAFE_FITS, BIOAFE_ABOVE_TOP, BIOAFE_MISFIT, BIOAFE_UNDECIDED } bioafe_fit;
 
 /* Judge x[first] to x[n - 1], which are bare readings from 0 to top. A line that lost or gained

@@ -131,6 +131,12 @@ cdef extern from "bioafe.h" nogil:
         size_t rows, values, size
     bioafe_line_run bioafe_lines_scan(const char *const *layouts, int n_layouts, const char *text,
                                       size_t size, double *out, size_t room)
+    enum: BIOAFE_RECORD_MAX_FIELDS
+    ctypedef struct bioafe_record_run:
+        size_t rows, values, size
+        bint is_open
+    bioafe_record_run bioafe_records_scan(const char *layout, const char *text, size_t size,
+                                          double *out, size_t room)
     size_t bioafe_lines_judge(const double *x, size_t first, size_t n, double top, bint more,
                               uint8_t *verdicts)
 

@@ -29,7 +29,7 @@ class BeatDetector(Consumer[Indices]):
     `channel` is read; by default ecg_mv, or else code.
     """
 
-    _CHANNELS = ("ecg_mv", "code")
+    _CHANNELS = ("ecg_mv", "code", "ecg")
 
     def __init__(self, rate_hz: float, *, channel: str | None = None) -> None:
         super().__init__(rate_hz, channel)

@@ -20,6 +20,7 @@ _COMMANDS = {
     "demo": "stream from an emulated stimulator, with no hardware",
     "info": "show versions and the vector code in use",
     "ports": "list serial ports",
+    "detect": "listen to a port, and find the command that reads it",
     "stream": "acquire from an instrument",
     "stimulate": "pass a waveform through a load",
     "sweep": "measure impedance over frequency",

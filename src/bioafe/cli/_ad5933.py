@@ -12,8 +12,10 @@ from bioafe.devices.ad5933 import AD5933Chip
 _DEFAULTS: dict[str, Any] = {"start": 5000, "stop": 100_000, "points": 20, "log": False}
 
 
-def add_sweep_arguments(parser: argparse.ArgumentParser, *, without: tuple[str, ...] = ()) -> None:
-    add_device_arguments(parser, "ad5933", without=("freq_hz", *without))
+def add_sweep_arguments(
+    parser: argparse.ArgumentParser, *, without: tuple[str, ...] = (), ports: Any = None
+) -> None:
+    add_device_arguments(parser, "ad5933", without=("freq_hz", *without), ports=ports)
     group = parser.add_argument_group("sweep over I2C; a sketch has its own")
     group.add_argument("--start", type=hertz, metavar="HZ", help="default: 5000")
     group.add_argument("--stop", type=hertz, metavar="HZ", help="default: 100000")

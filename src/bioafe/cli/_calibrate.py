@@ -1,10 +1,11 @@
 """Calibrate an AD5933 on known loads, and save the result."""
 
 import argparse
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
+import bioafe
 from bioafe import _checks, _files
 from bioafe.circuit import Circuit
 from bioafe.cli import _ad5933
@@ -13,7 +14,9 @@ from bioafe.cli._devices import open_device
 from bioafe.cli._outputs import Outputs
 from bioafe.devices.ad5933 import Calibration
 from bioafe.devices.ad5933.driver import is_i2c
-from bioafe.errors import DeviceError
+from bioafe.errors import DeviceError, FormatError
+
+_Sweep: TypeAlias = tuple[Any, Any, dict[str, Any]]  # frequencies, words, and more settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,17 +42,58 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="JSON to write")
     parser.add_argument("--record", dest="recording", metavar="FILE", help="the sweeps, as .mcap")
     parser.add_argument("--force", action="store_true", help="replace files that exist")
-    _ad5933.add_sweep_arguments(parser, without=("calibration",))
+    ports = parser.add_mutually_exclusive_group(required=True)
+    ports.add_argument("--file", metavar="LOG", help="saved sweeps of the standard")
+    parser.add_argument("--second-file", metavar="LOG", help="and those of --second")
+    _ad5933.add_sweep_arguments(parser, without=("calibration",), ports=ports)
 
 
 def run(args: argparse.Namespace) -> None:
     standard, second = Circuit.parse(args.standard), args.second and Circuit.parse(args.second)
     _checks.whole("--repeats", args.repeats, 1)
-    if args.leakage and not is_i2c(args.port):
+    if args.leakage and (args.file or not is_i2c(args.port)):
         raise ValueError("--leakage needs I2C, where the clock and the frequencies are known")
     if not args.force:
         _files.check_absent(args.output)
+    freq_hz, dft, settings = (_from_files if args.file else _from_device)(args, second)
+    options = {"four_electrode": args.four_electrode, "output_ohm": args.output_ohm}
+    calibration = Calibration.from_sweep(freq_hz, dft, standard, **options, **settings)
+    calibration.save(args.output, force=args.force)
+    span = calibration.freq_hz
+    text = f"{args.output}: {len(span)} frequencies from {span[0]:.0f} to {span[-1]:.0f} Hz"
+    report(args, {"file": args.output, "freq_hz": span.tolist()}, text)
 
+
+def _from_files(args: argparse.Namespace, second: Circuit | None) -> _Sweep:
+    if bool(second) != bool(args.second_file):
+        raise ValueError("with --file, --second and --second-file go together")
+    if args.recording:
+        raise ValueError("--record needs --port")
+    freq_hz, dft = _read(args.file, args)
+    if not second:
+        return freq_hz, dft, {}
+    again_hz, again = _read(args.second_file, args)
+    if not np.array_equal(again_hz, freq_hz):
+        raise FormatError(f"{args.second_file} has other frequencies than {args.file}")
+    return freq_hz, dft, {"second": (again, second)}
+
+
+def _read(path: str, args: argparse.Namespace) -> tuple[Any, Any]:
+    """The mean at each frequency."""
+    names = ("line", "start_hz", "step_hz")
+    given = {name: vars(args)[name] for name in names if vars(args)[name] is not None}
+    block = bioafe.read(path, device="ad5933", settings=given)
+    if "freq_hz" not in block or "dft" not in block:
+        raise FormatError(
+            f"{path} holds {', '.join(block)}, but a calibration needs frequencies and the chip's "
+            'words; name them with --line, as in "{freq_hz},{dft_real},{dft_imag}"'
+        )
+    freq_hz, places, counts = np.unique(block["freq_hz"], return_inverse=True, return_counts=True)
+    real, imaginary = (np.bincount(places, part) for part in (block["dft"].real, block["dft"].imag))
+    return freq_hz, (real + 1j * imaginary) / counts
+
+
+def _from_device(args: argparse.Namespace, second: Circuit | None) -> _Sweep:
     outputs = Outputs(args)
     with open_device(args) as device, outputs.follow(device):
         freq_hz, dft, settings = _sweep(args, device)
@@ -67,17 +111,15 @@ def run(args: argparse.Namespace) -> None:
         if args.leakage:
             zero = "Connect a short circuit" if args.four_electrode else "Disconnect the load"
             settings["zero_dft"] = sweep_again(zero)
-    options = {"four_electrode": args.four_electrode, "output_ohm": args.output_ohm}
-    calibration = Calibration.from_sweep(freq_hz, dft, standard, **options, **settings)
-    calibration.save(args.output, force=args.force)
-    span = calibration.freq_hz
-    text = f"{args.output}: {len(span)} frequencies from {span[0]:.0f} to {span[-1]:.0f} Hz"
-    report(args, {"file": args.output, "freq_hz": span.tolist()}, text)
+    return freq_hz, dft, settings
 
 
-def _sweep(args: argparse.Namespace, device: Any) -> tuple[Any, Any, dict[str, Any]]:
+def _sweep(args: argparse.Namespace, device: Any) -> _Sweep:
     blocks = _ad5933.measure(args, device, args.repeats)
+    if "dft" not in blocks[0]:
+        raise DeviceError("a calibration needs the chip's real and imaginary words in each line")
     freq_hz, dft = (
         np.concatenate([block[name] for block in blocks]) for name in ("freq_hz", "dft")
     )
-    return freq_hz, dft, dict(blocks[0].meta)
+    meta = blocks[0].meta
+    return freq_hz, dft, {name: meta[name] for name in meta.keys() - {"assumed", "aliases"}}

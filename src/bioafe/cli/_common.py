@@ -42,7 +42,7 @@ def _setting(text: str) -> tuple[str, Any]:
     if not equals:
         raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
     try:
-        return name, value if name in ("load", "series") else json.loads(value.lower())
+        return name, value if name in ("load", "series", "line") else json.loads(value.lower())
     except ValueError:
         return name, value
 

@@ -10,12 +10,18 @@ from bioafe.devices import _registry
 
 
 def add_device_arguments(
-    parser: argparse.ArgumentParser, device: str, *, without: tuple[str, ...] = ()
+    parser: argparse.ArgumentParser,
+    device: str,
+    *,
+    without: tuple[str, ...] = (),
+    ports: Any = None,
 ) -> None:
+    """`ports` is a group of arguments of which --port is only one."""
     driver = _registry.driver(device)
     settings = [setting for setting in driver._SETTINGS if setting.name not in without]
     parser.set_defaults(device=device, settings=[setting.name for setting in settings])
-    parser.add_argument("--port", required=True, help='a name, a pyserial URL or "emulator"')
+    about = 'a name, a pyserial URL or "emulator"'
+    (ports or parser).add_argument("--port", required=not ports, help=about)
     group = parser.add_argument_group("settings")
     parameters = inspect.signature(driver.open).parameters
     for setting in settings:

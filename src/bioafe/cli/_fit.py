@@ -54,6 +54,12 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _points(block: Block, args: argparse.Namespace) -> tuple[Any, Any]:
+    if "freq_hz" in block and "dft" in block and "z_ohm" not in block:
+        raise FormatError(
+            f"{args.file} holds an AD5933's raw words and no phases, so a fit needs a calibration: "
+            "give one with --calibration. `bioafe calibrate --file LOG --standard 10k -o FILE` "
+            "makes one from a saved sweep of a known load"
+        )
     if "freq_hz" not in block or "z_ohm" not in block:
         raise FormatError(
             f"{args.file} holds {', '.join(block)}, but a fit needs frequencies and calibrated "

@@ -27,6 +27,9 @@ def add_file_arguments(parser: argparse.ArgumentParser, *, signal: bool = False)
     group.add_argument("--columns", metavar="A,B", help='names in turn, with "_" to leave one out')
     group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
     group.add_argument("--device", choices=DRIVERS, metavar="NAME", help="that wrote this log")
+    about = 'what its lines hold, as in "{freq_hz};{magnitude_ohm};{phase_deg}"'
+    group.add_argument("--line", metavar="TEMPLATE", help=about)
+    group.add_argument("--calibration", metavar="FILE", help="for an AD5933's raw words")
     add_set_argument(group, "a setting of that device, such as bits=12")
     group.add_argument("--part", type=int, metavar="N", help="of a file with several, from 1")
 
@@ -38,7 +41,9 @@ def file_pieces(
     progress: Callable[[int], object] | None = None,
 ) -> Generator[Block, None, None]:
     """It prints what the reader assumed."""
-    request = _read.make_request(args.device, args.rate, args.columns, args.decimal, dict(args.set))
+    given = {name: vars(args)[name] for name in ("line", "calibration") if vars(args)[name]}
+    settings = dict(args.set) | given
+    request = _read.make_request(args.device, args.rate, args.columns, args.decimal, settings)
     request = dataclasses.replace(request, as_written=as_written)
     told: set[str] = set()
     for block in _read.read_pieces(args.file, request, args.part, progress):

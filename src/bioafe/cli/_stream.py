@@ -50,9 +50,8 @@ def run(args: argparse.Namespace) -> None:
             "the stimulator streams only while it passes current: use bioafe stimulate"
         )
     printer, rate_hz, outputs = _CsvPrinter(), None, Outputs(args)
-    followers = (
-        {} if args.no_analysis else {"ecg_mv": follower("ecg"), "eda_usiemens": follower("eda")}
-    )
+    kinds = {} if args.no_analysis else {("ecg_mv", "ecg"): "ecg", ("eda_usiemens",): "eda"}
+    followers = {channels: follower(kind) for channels, kind in kinds.items()}
     is_quiet = not args.json and (outputs.path or args.lsl)
     with _open(args) as device, outputs.follow(device), StatusLine(bool(is_quiet)) as status:
         try:
@@ -60,8 +59,8 @@ def run(args: argparse.Namespace) -> None:
                 show_messages(device)
                 for gap in block.gaps:
                     status.say(f"gap: {gap.lost} lost at {gap.index} ({gap.cause})")
-                for channel, live in followers.items():
-                    status.say(*live.feed(block) if channel in block else ())
+                for channels, live in followers.items():
+                    status.say(*live.feed(block) if any(c in block for c in channels) else ())
                 outputs.add(block)
                 if is_quiet:
                     status.show(block, device.stats, f"{device.stats.samples} samples")

@@ -1,6 +1,7 @@
 """What the emulators share: settings, a firmware that prints at its baud rate, an ADC, a body."""
 
 import dataclasses
+import itertools
 import math
 import time
 from collections.abc import Iterator
@@ -23,14 +24,27 @@ class Settings:
         return dataclasses.replace(self, **changes)
 
 
-S = TypeVar("S", bound=Settings)
+@dataclasses.dataclass(frozen=True)
+class PrintingSettings(Settings):
+    baud: int = 9600
+    boot_s: float = 0  # above 0, opening the port resets the board, which is silent for so long
+
+    def __post_init__(self) -> None:
+        _checks.positive("baud", self.baud)
+        if _checks.finite("boot_s", self.boot_s) < 0:
+            raise ValueError(f"boot_s is {self.boot_s}; it must be at least 0")
+
+
+S = TypeVar("S", bound=PrintingSettings)
+_STALE_LINES = 12
 
 
 class PrintingModel(Generic[S]):
     """A `bioafe.transport._host.Model` that runs `_firmware` from each reset on."""
 
-    def __init__(self, settings: S) -> None:
-        self._settings = settings
+    def __init__(self, defaults: S, changes: dict[str, Any]) -> None:
+        self._settings, self._is_strict = defaults, False
+        self.configure(**changes)
         self._rng = np.random.default_rng(0)
         self.reset()
 
@@ -40,14 +54,30 @@ class PrintingModel(Generic[S]):
 
     @property
     def _baud(self) -> int:
-        raise NotImplementedError
+        return self._settings.baud
+
+    @property
+    def strict_baud(self) -> int | None:
+        """Only a rate that was asked for, so that any program can read a plain emulator."""
+        return self._baud if self._is_strict else None
+
+    @property
+    def resets_on_open(self) -> bool:
+        return self._settings.boot_s > 0
+
+    def opened(self) -> list[bytes]:
+        """Lines that were on their way, the last cut short by the reset that opening causes."""
+        printed = (step.encode() for step in self._program if isinstance(step, str))
+        *stale, last = [*itertools.islice(printed, _STALE_LINES)] or [b""]
+        self.reset()
+        return [*stale, last[: len(last) // 2]]
 
     def reset(self) -> None:
-        self._run(self._firmware())
+        self._run(self._firmware(), self._settings.boot_s)
 
-    def _run(self, program: Iterator[str | float]) -> None:
+    def _run(self, program: Iterator[str | float], delay_s: float = 0) -> None:
         self._program = program
-        self._began = self._awake_at = self._line_free_at = time.monotonic()
+        self._began = self._awake_at = self._line_free_at = time.monotonic() + delay_s
 
     @property
     def _uptime_s(self) -> float:
@@ -55,6 +85,7 @@ class PrintingModel(Generic[S]):
 
     def configure(self, **settings: Any) -> None:
         self._settings = self._settings.changed(settings)
+        self._is_strict |= "baud" in settings
 
     def receive(self, data: bytes, now: float) -> list[bytes]:
         return []

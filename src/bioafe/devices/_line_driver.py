@@ -1,7 +1,6 @@
 """The driver for instruments that print lines of text by themselves."""
 
 import contextlib
-import math
 import os
 import time
 from collections import deque
@@ -10,25 +9,34 @@ from typing import Any, ClassVar
 
 from bioafe import _checks
 from bioafe.block import Block, Stats
+from bioafe.devices._baud import BaudSearch, is_garbled
 from bioafe.devices._connect import connect
 from bioafe.devices._driver import Driver, Setting
-from bioafe.devices._lines import Event, LineDecoder, Message
+from bioafe.devices._learning import LearningDecoder, explain
+from bioafe.devices._lines import Event, Message
+from bioafe.devices._patience import Duration, Patience
 from bioafe.devices._reception import Reception
 from bioafe.devices._registry import DRIVERS
 from bioafe.errors import DeviceError
 from bioafe.transport._link import DEFAULT_BUFFER_BYTES, DEFAULT_LATENCY_S
 
-LINK_SETTINGS = (
-    Setting("baud", int, "of the firmware"),
-    Setting("timeout_s", float, "how long the board may send no data"),
+LINE_SETTINGS = (
+    Setting("line", str, 'what a line holds, as in "{time_ms},{code}"; learned if not given'),
+    Setting("baud", int, "of the firmware; searched for if not given"),
+    Setting("timeout_s", float, "how long the board may make no progress"),
 )
+_BAD_KINDS = ("damaged", "fragment", "invalid")
 
 
 class LineDriver(Driver):
     """`messages` is a deque of the latest 1000 lines that gave no sample."""
 
     _DEVICE: ClassVar[str]
-    _DECODER: ClassVar[Callable[..., LineDecoder]]
+    _DECODER: ClassVar[Callable[..., LearningDecoder]]
+    _BAUD: ClassVar[int]  # the stock firmware's
+    _TIMEOUT_S: ClassVar[float]
+    _SLOW_S: ClassVar[float] = 0  # see Patience
+    _RESETS_ON_OPEN: ClassVar[bool] = False
     _IF_SILENT: ClassVar[str]
     _IF_UNREADABLE: ClassVar[str] = ""
 
@@ -36,44 +44,58 @@ class LineDriver(Driver):
         self,
         port: str | os.PathLike[str],
         decoder: dict[str, Any],
-        baud: int,
-        timeout_s: float,
+        baud: int | None,
+        timeout_s: float | None,
         buffer_bytes: int = DEFAULT_BUFFER_BYTES,
         latency_s: float = DEFAULT_LATENCY_S,
     ) -> None:
         """`decoder` has the Decoder's settings."""
-        self._baud = _checks.whole("baud", baud, 1)
         self._settings: dict[str, Any] = {
             "device": self._DEVICE,
             "port": os.fspath(port),
-            "baud": self._baud,
+            "baud": self._BAUD if baud is None else _checks.whole("baud", baud, 1),
             "decoder": decoder,
-        }
+        } | self._more_settings(decoder)
         self._receiver = self._reception(self._settings)
-        self._timeout_s = _checks.positive("timeout_s", timeout_s)
+        is_strict = timeout_s is not None
+        self._timeout_s = _checks.positive("timeout_s", timeout_s) if is_strict else self._TIMEOUT_S
+        self._patience = Patience(self._timeout_s, 0 if is_strict else self._SLOW_S)
         with contextlib.ExitStack() as resources:
             self._link = connect(
                 resources,
                 self._DEVICE,
                 port,
-                baud=self._baud,
+                baud=self.baud,
                 buffer_bytes=buffer_bytes,
                 latency_s=latency_s,
             )
             super().__init__(resources.pop_all().close, self._link)
         self._journal.begin(self._settings)
+        self._search = BaudSearch(self.baud) if baud is None and self._link.has_baud else None
+        self._searched = Stats()  # at the rates that did not fit
+        self._told_tries = 0
         self._blocks: deque[Block] = deque()
-        self._is_streaming = False
+        self._is_streaming = self._has_streamed = False
         self.messages: deque[Message] = deque(maxlen=1000)
         self._last_message: Message | None = None
+        self._last_bytes, self._pause_s = b"", 0.0
+
+    @classmethod
+    def _more_settings(cls, decoder: dict[str, Any]) -> dict[str, Any]:
+        return {}
 
     @classmethod
     def _reception(cls, settings: dict[str, Any]) -> Reception:
-        return Reception(cls._DECODER(**settings["decoder"]))
+        return Reception(prepared(cls._DECODER, settings))
+
+    @property
+    def baud(self) -> int:
+        """As given, or as found so far."""
+        return int(self._settings["baud"])
 
     @property
     def stats(self) -> Stats:
-        return self._receiver.stats
+        return self._receiver.stats + self._searched
 
     def stream(self, duration_s: float | None = None) -> Generator[Block, None, None]:
         """Yield Blocks, beginning with all that has arrived since `open` or the last stream.
@@ -87,9 +109,10 @@ class LineDriver(Driver):
         self._check_open()
         if self._is_streaming:
             raise DeviceError("a stream is running: finish it or close its iterator first")
-        self._is_streaming = True
+        may_reset = self._RESETS_ON_OPEN and not self._has_streamed
+        self._is_streaming = self._has_streamed = True
         try:
-            failure = yield from self._follow(duration_s, stops)
+            failure = yield from self._follow(Duration(duration_s, may_reset=may_reset), stops)
             self._keep([*self._receiver.release()])
             yield from self._take_blocks()
         finally:
@@ -98,13 +121,16 @@ class LineDriver(Driver):
         if failure:
             raise failure
 
-    def _follow(self, duration_s: float, stops: int) -> Generator[Block, None, DeviceError | None]:
-        before, heard_at = self.stats, time.monotonic()
-        has_begun = bool(self._blocks)
-        deadline = heard_at + duration_s if has_begun else math.inf
+    def _follow(self, duration: Duration, stops: int) -> Generator[Block, None, DeviceError | None]:
+        before = seen = self.stats
+        progress = self._progress
+        self._patience.begin(now := time.monotonic())
+        duration.note(now, has_bytes=False, has_samples=bool(self._blocks))
 
         def is_over() -> bool:
-            return time.monotonic() >= deadline or self._stops != stops or not self._close.alive
+            return (
+                duration.is_over(time.monotonic()) or self._stops != stops or not self._close.alive
+            )
 
         while True:
             now, is_last = time.monotonic(), is_over()
@@ -112,53 +138,138 @@ class LineDriver(Driver):
                 self._read()
             except DeviceError as error:
                 self._keep(self._receiver.flush())
-                return error
-            if self.stats.samples > before.samples:
-                before, heard_at, has_begun = self.stats, now, True
-                deadline = min(deadline, now + duration_s)
-            elif now - heard_at > self._timeout_s and not is_last:
+                return self._explain_loss(error)
+            if progress != (progress := self._progress):
+                self._patience.note_progress(now)
+            if self.stats.samples == before.samples and self._patience.has_run_out(now):
+                self._keep(self._receiver.conclude())
+            stats = self.stats
+            has_bytes, has_samples = (
+                stats.received_bytes > seen.received_bytes,
+                stats.samples > seen.samples,
+            )
+            duration.note(now, has_bytes=has_bytes, has_samples=has_samples, pause_s=self._pause_s)
+            seen = stats
+            if has_samples:
+                before = stats
+                self._patience.begin(now)
+            elif self._patience.has_run_out(now) and not is_last:
                 return self._explain_silence(before)
-            if is_last:
+            if is_last and is_over():
                 return None
             yield from self._take_blocks()
-            self._link.rest(
-                now, is_over if has_begun else lambda: True
-            )  # the first data starts the clock
+            # The first data starts the clock, so it is not left waiting.
+            self._link.rest(now, is_over if duration.has_begun else lambda: True)
+
+    @property
+    def _progress(self) -> tuple[int, int]:
+        """It changes whenever the board, or the search for its rate, gets further."""
+        tries = self._search.tries if self._search and not self._search.has_tried_all else 0
+        return self._receiver.decoder._progress_made, tries
 
     def _take_blocks(self) -> Generator[Block, None, None]:
         while self._blocks:
             yield self._blocks.popleft()
 
     def _read(self) -> list[Event]:
-        events = [event for chunk in self._link.read_all() for event in self._receiver.feed(chunk)]
+        chunks = self._link.read_all()
+        events = [event for chunk in chunks for event in self._receiver.feed(chunk)]
         self._keep(events)
+        data = b"".join(chunk.data[-256:] for chunk in chunks)
+        self._last_bytes = (self._last_bytes + data)[-256:]
+        self._pause_s = max(chunk.pause_s for chunk in chunks)
+        if self._search:
+            self._go_on_searching(self._search, data)
         return events
+
+    def _go_on_searching(self, search: BaudSearch, data: bytes) -> None:
+        now = time.monotonic()
+        if self._receiver.stats.samples:
+            self._search = None
+        elif search.hear(data, now):
+            search.move_on(now, self._link.set_baud)
+            self._listen_anew(search.baud)
+        if search.tries > self._told_tries and (search.fits or not self._search):
+            text = f"the board is at {self.baud} baud; giving that saves the search"
+            self.messages.append(Message("warning", text))
+            self._told_tries = search.tries
+
+    def _listen_anew(self, baud: int) -> None:
+        """What came at the last rate is left behind, in a recording too."""
+        size = self._receiver.stats.received_bytes
+        self._searched += Stats(received_bytes=size, skipped_bytes=size)
+        self._settings = self._settings | {"baud": baud}
+        self._receiver = self._reception(self._settings)
+        self._journal.restart(baud=baud)
+        kept = [message for message in self.messages if message.kind not in _BAD_KINDS]
+        self.messages.clear()
+        self.messages.extend(kept)
 
     def _keep(self, events: list[Event]) -> None:
         for event in events:
             if isinstance(event, Block):
                 self._blocks.append(event)
-            else:
-                self.messages.append(event)
-                self._last_message = event
+                self._patience.note_block(event)
+                continue
+            self.messages.append(event)
+            self._last_message = event
+            if event.kind == "reset":
+                self._patience.note_start()
+        if (header := self._receiver.decoder._header) != self._settings.get("header"):
+            self._settings = self._settings | {"header": header}
+            self._journal.remember(header=header)
+
+    def _explain_loss(self, error: DeviceError) -> DeviceError:
+        """The port's own message, and why nothing had come of it."""
+        stats = self.stats
+        if stats.samples or not stats.received_bytes:
+            return error
+        advice = self._advise(stats.bad_lines)
+        explained = DeviceError(
+            f"{error}. No data had come in {stats.received_bytes} bytes{advice}"
+        )
+        explained.__cause__ = error.__cause__
+        return explained
 
     def _explain_silence(self, before: Stats) -> DeviceError | None:
         """`before` is from when data last came. None ends the stream without an error."""
         received_bytes = self.stats.received_bytes - before.received_bytes
-        waited = f"{self._link.name} in {self._timeout_s:g} s"
-        last, bad_lines = self._last_message, self.stats.bad_lines - before.bad_lines
+        waited = f"{self._link.name} in {self._patience.allowed_s:g} s"
         if not received_bytes:
             return DeviceError(f"nothing came from {waited}; {self._IF_SILENT}")
-        if last and last.kind == "invalid":
-            advice = "the readings are not finite, so check the electrodes and the load"
-        elif last and last.kind == "error":
-            advice = "the firmware reports a failure"
-        elif last and last.kind in ("reset", "reply", "info") and bad_lines < 2:
-            advice = self._IF_SILENT
-        else:
-            advice = f"check the baud rate (now {self._baud}) and that this is an "
-            advice += DRIVERS[self._DEVICE] + self._IF_UNREADABLE
+        advice = self._advise(self.stats.bad_lines - before.bad_lines)
+        return DeviceError(f"{received_bytes} bytes but no data came from {waited}{advice}")
+
+    def _advise(self, bad_lines: int) -> str:
+        last, decoder = self._last_message, self._receiver.decoder
         shown = f' (last line: "{last.text[:70]}")' if last else ""
-        return DeviceError(
-            f"{received_bytes} bytes but no data came from {waited}{shown}; {advice}"
+        device = DRIVERS[self._DEVICE]
+        if is_garbled(self._last_bytes):
+            if self._search and self._search.has_tried_all:
+                return "; they are no text at any usual baud rate, so give the firmware's own"
+            search = "" if self._search or not self._link.has_baud else ", or give none to search"
+            return f"; they are no text, so check the baud rate (now {self.baud}){search}"
+        if last and last.kind == "invalid":
+            return f"{shown}; the readings are not finite, so check the electrodes and the load"
+        if decoder._unread and decoder._unread.reason:
+            return f"; {explain(decoder._unread)}"
+        if last and last.kind == "error":
+            return f"{shown}; the firmware reports a failure"
+        if template := self._settings["decoder"].get("line"):
+            return f"{shown}; no line fits {template!r}"
+        if decoder._unread:
+            return f"{shown}; check that this is an {device}, for {explain(decoder._unread)}"
+        if last and last.kind in ("reset", "reply", "info") and bad_lines < 2:
+            return f"{shown}; {self._IF_SILENT}"
+        return (
+            f"{shown}; they are text, but of no layout that recurs, so check that this is an "
+            f"{device}{self._IF_UNREADABLE}, and see bioafe detect"
         )
+
+
+def prepared(decoder: Callable[..., LearningDecoder], settings: dict[str, Any]) -> Any:
+    """A decoder that knows the header which was printed before a recording began."""
+    made = decoder(**settings["decoder"])
+    if header := settings.get("header"):
+        made._learner.headers.note_text(header)
+    return made

@@ -4,16 +4,16 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bioafe import _checks, _core
+from bioafe import _checks
 from bioafe.block import Block, Gap, Stats, _adopt
 
 _SHOWN_BYTES = 200
-_SWITCH_LINES = 3
+_RETURNS = re.compile(rb"(?<![^\n])(?:[ -~\t]{1,200}\r){4}(?=[ -~])")
 NOT_FINITE = re.compile(rb"(?<![a-z])(nan|inf|ovf)", re.IGNORECASE)
 
 
@@ -22,7 +22,8 @@ class Message:
     """A line that gave no sample. `text` is its start, with unprintable bytes escaped.
 
     `kind` is "info" (a banner or status), "reset", "reply", "warning", "error" (from the firmware),
-    "fragment" (cut off by the start or end of the stream), "damaged" or "invalid" (nan or inf).
+    "fragment" (cut off by the start or end of the stream), "damaged", "invalid" (nan or inf) or
+    "unread" (a measurement whose meaning is open).
     """
 
     kind: str
@@ -34,44 +35,54 @@ Channels: TypeAlias = dict[str, NDArray[Any]]
 
 
 class Rows:
-    """Consecutive lines of one layout. `may_continue` is False if another kind of line follows."""
+    """Consecutive records of `height` lines each. `may_continue` is False if another kind of line
+    follows."""
 
-    def __init__(self, values: NDArray[np.float64], text: memoryview, may_continue: bool) -> None:
+    def __init__(
+        self, values: NDArray[np.float64], text: memoryview, may_continue: bool, height: int = 1
+    ) -> None:
         self.values, self._text, self.may_continue = values, text, may_continue
-        self.is_last_held = self.is_first_refused = self.is_last_delivered = False
+        self.height, self.held = height, 0
+        self.is_first_refused = self.is_last_delivered = False
 
     @cached_property
     def lines(self) -> list[bytes]:
-        return self._text.tobytes().split(b"\n")
+        """Each record's text."""
+        if not self.height:  # one line holds them all
+            return [self._text.tobytes()] * len(self.values)
+        lines, step = self._text.tobytes().split(b"\n"), self.height
+        if step == 1:
+            return lines
+        return [b" ".join(lines[at : at + step]) for at in range(0, len(lines), step)]
 
-    def hold_last(self) -> None:
-        """Have the last line shown again, together with what follows it."""
-        self.values, self.is_last_held = self.values[:-1], True
+    def hold_last(self, count: int = 1) -> None:
+        """Have the last records shown again, together with what follows them."""
+        self.values, self.held = self.values[: len(self.values) - count], self.held + count
 
 
 class LineDecoder:
-    """Subclasses give `_LAYOUTS` (see bioafe.h) with a handler each, and `_other_line`."""
+    """Splits bytes into lines, and accounts for each. A subclass gives `_take_run`."""
 
-    _LAYOUTS: ClassVar[dict[bytes, Callable[[Any, Rows], None]]] = {}
     _MAX_LINE_BYTES = 4096
 
     def __init__(self, rate_hz: float | None) -> None:
         self._rate_hz = None if rate_hz is None else _checks.positive("rate_hz", rate_hz)
-        self._layouts, self._handlers = tuple(self._LAYOUTS), tuple(self._LAYOUTS.values())
         self._events: list[Event] = []
         self._token = [None]  # gone while a call is running
         self._pending = b""
+        self._was_return: bool | None = None  # the last byte, if CR ends lines
         self._excess = 0  # bytes of an over-long line that were not kept
         self._is_joining = True  # the next line may have lost its front
+        self._is_cut_off = False  # so may the one after the line being handled
         self._head = b""  # the front of a line that something else interrupted
         self._line_bytes = 0  # of the latest data line
-        self._form: object = None
-        self._rival_form: tuple[object, int] = (None, 0)
         self._gaps: tuple[Gap, ...] = ()
         self._index = 0
         self._counts = dict.fromkeys(vars(Stats()), 0)
         self._line = 1  # the number of the line being handled
-        self._log: list[tuple[Event, int]] | None = None  # each event's line, for a file's reader
+        self._height = 1  # how many lines a sample takes
+        # For a file's reader: each event, its line, and that height.
+        self._log: list[tuple[Event, int, int]] | None = None
 
     @property
     def stats(self) -> Stats:
@@ -105,15 +116,30 @@ class LineDecoder:
 
     def _feed(self, data: bytes | bytearray | memoryview) -> None:
         self._counts["received_bytes"] += memoryview(data).nbytes
-        text = b"".join([self._pending, data] if self._pending else [data])
+        text = self._with_line_feeds(data)
         if self._excess:
             text = self._pass_long_line(text)
+        if not self._excess:
+            text = self._cut(text)
         end = text.rfind(b"\n") + 1
         self._pending = text[self._decode(text, end, is_final=False) :]
         if not self._excess and len(text) - end > self._MAX_LINE_BYTES:
             self._decode(self._pending, self._pending.rfind(b"\n") + 1, is_final=True)
             self._pending = text[end : end + _SHOWN_BYTES]
             self._excess = len(text) - end - _SHOWN_BYTES
+
+    def _with_line_feeds(self, data: bytes | bytearray | memoryview) -> bytes:
+        """After what is pending. A firmware shows at its start that it ends lines with CR alone."""
+        kept, text = b"", b"".join([self._pending, data] if self._pending else [data])
+        if self._was_return is not None:
+            kept, text = self._pending, bytes(data)
+        elif not self._counts["samples"] and (found := _RETURNS.search(text, 0, 4096)):
+            kept, text = text[: found.start()], text[found.start() :]
+        else:
+            return text
+        rest = text.removeprefix(b"\n") if self._was_return else text
+        self._was_return = text.endswith(b"\r") if text else self._was_return
+        return kept + rest.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
     def _skip(self, lost_bytes: int) -> None:
         self._counts["overflow_bytes"] += lost_bytes
@@ -128,21 +154,26 @@ class LineDecoder:
 
     # ---- For subclasses ----
 
-    def _other_line(self, line: bytes) -> None:
-        """Handle a line that fits no layout."""
-        raise NotImplementedError
-
     def _lose_track(self) -> None:
         """Forget whatever a damaged or missing line may have changed."""
 
+    def _cut(self, text: bytes) -> bytes:
+        """Put in the line ends that a firmware leaves out."""
+        return text
+
+    def _settle(self, *, may_learn: bool = True) -> None:
+        """Handle any lines that were held back."""
+
     def _say(self, kind: str, line: bytes) -> None:
-        text = repr(line[:_SHOWN_BYTES].strip(b" \r\t"))[2:-1]
+        self._tell(kind, shown(line))
+
+    def _tell(self, kind: str, text: str) -> None:
         self._emit(Message(kind, text))
         self._counts["messages"] += 1
 
     def _reset(self, line: bytes) -> None:
         self._say("reset", line)
-        self._form, self._head = None, b""
+        self._head = b""
         self._lose_track()
         self._lose(0, "reset")
 
@@ -158,7 +189,7 @@ class LineDecoder:
         if lost is None:
             lost = max(1, round(size / (self._line_bytes or size))) if kind == "damaged" else 1
         if lost:
-            self._lose(lost, "damage" if kind == "damaged" else kind)
+            self._lose(lost, "invalid" if kind == "invalid" else "damage")
         if kind != "invalid":
             self._lose_track()
 
@@ -174,31 +205,13 @@ class LineDecoder:
         self._index += count
         self._counts["lost_samples"] += count
 
-    def _admit(self, form: object, rows: Rows, *, is_bare: bool = False) -> bool:
-        """Whether to use these rows. A bare number could be the tail of any line, so it is refused
-        as the first line, and amid lines of another form until enough have come to be a change."""
-        if is_bare and (self._is_joining or not self._adopt_form(form)):
-            self._reject(rows.lines[0], lost=1)
-            rows.is_first_refused = True
-            return False
-        self._form, self._rival_form = form, (None, 0)
-        return True
-
-    def _adopt_form(self, form: object) -> bool:
-        count = 1 + (self._rival_form[1] if self._rival_form[0] == form else 0)
-        if self._form not in (None, form) and count < _SWITCH_LINES:
-            self._rival_form = form, count
-            return False
-        self._form, self._rival_form = form, (None, 0)
-        return True
-
     def _deliver(
         self,
         rows: Rows,
         convert: Callable[[NDArray[np.float64]], Channels],
         meta: dict[str, Any],
         bad: NDArray[np.bool_] | None = None,
-        kind: str = "damaged",
+        kind: str | None = "damaged",
     ) -> None:
         """Convert and deliver the rows, but reject those that are `bad`."""
         done, first = 0, self._line
@@ -207,9 +220,9 @@ class LineDecoder:
                 self._add_block(convert(rows.values[done:place]), meta)
                 self._line_bytes = len(rows.lines[place - 1]) + 1
             self._is_joining &= place == 0
-            self._line = first + place
-            self._reject(rows.lines[place], kind)
-            done, self._line = place + 1, first + place + 1
+            self._line = first + place * rows.height
+            self._reject(rows.lines[place], kind, None if rows.height == 1 else 1)
+            done, self._line = place + 1, first + (place + 1) * rows.height
         if len(rows.values) > done:
             self._add_block(convert(rows.values[done:]), meta)
             rows.is_last_delivered = True
@@ -217,7 +230,7 @@ class LineDecoder:
     def _add_block(self, channels: Channels, meta: dict[str, Any]) -> None:
         block = _adopt(channels, self._rate_hz, self._index, self._gaps, dict(meta))
         self._emit(block)
-        self._line += len(block)
+        self._line += len(block) * self._height
         self._latest, self._gaps = (channels, meta), ()
         self._index += len(block)
         self._counts["samples"] += len(block)
@@ -227,17 +240,20 @@ class LineDecoder:
     def _emit(self, event: Event) -> None:
         self._events.append(event)
         if self._log is not None:
-            self._log.append((event, self._line))
+            self._log.append((event, self._line, self._height))
 
     def _pass_long_line(self, text: bytes) -> bytes:
-        shown, (passed, ending, rest) = text[:_SHOWN_BYTES], text[_SHOWN_BYTES:].partition(b"\n")
+        front, (passed, ending, rest) = text[:_SHOWN_BYTES], text[_SHOWN_BYTES:].partition(b"\n")
         self._excess += len(passed)
         if not ending:
-            return shown
-        self._reject_long_line(shown)
+            return front
+        self._reject_long_line(front)
         return rest
 
     def _reject_long_line(self, line: bytes) -> None:
+        excess, self._excess = self._excess, 0
+        self._settle(may_learn=False)
+        self._excess = excess
         self._reject(line)
         self._is_joining, self._head = False, b""
         self._line += 1
@@ -259,7 +275,7 @@ class LineDecoder:
             stop = self._take_run(text, at, end, line_end, is_final)
             if stop == at:
                 break
-            at, self._is_joining = stop, False
+            at, self._is_joining, self._is_cut_off = stop, self._is_cut_off, False
         return at
 
     def _is_tail(self, line: bytes) -> bool:
@@ -267,24 +283,22 @@ class LineDecoder:
         return True
 
     def _take_run(self, text: bytes, at: int, end: int, line_end: int, is_final: bool) -> int:
-        layout, values, stop, may_continue = _core.scan_lines(self._layouts, text, at, end)
-        first = self._line
-        if layout < 0:
-            self._other_line(text[at : stop - 1])
-            self._line = first + 1
-            return stop
-        rows = Rows(
-            values, memoryview(text)[at:stop], may_continue and not (is_final and stop == end)
-        )
-        self._handlers[layout](self, rows)
+        """Handle the lines from `at` on that are of one kind. Returns where it stopped."""
+        raise NotImplementedError
+
+    def _hand_over(
+        self, handler: Callable[[Any, Rows], None], rows: Rows, text: bytes, at: int, stop: int
+    ) -> int:
+        """For rows that lie between these places. Returns the end of those that were used."""
+        first, self._height = self._line, rows.height
+        handler(self, rows)
+        self._height = 1
+        self._line = first + rows.height * (1 if rows.is_first_refused else len(rows.values))
         if rows.is_first_refused:
-            self._line = first + 1
-            return line_end
-        self._line = first + len(rows.values)
-        if rows.is_last_held:
-            stop = max(text.rfind(b"\n", at, stop - 1) + 1, at)
+            return _after(text, at, rows.height)
+        stop = _before(text, at, stop, rows.held * rows.height)
         if rows.is_last_delivered:
-            self._line_bytes = stop - max(text.rfind(b"\n", at, stop - 1) + 1, at)
+            self._line_bytes = stop - _before(text, at, stop, rows.height)
         return stop
 
     def _end_stream(self, *, may_be_whole: bool) -> int:
@@ -293,12 +307,31 @@ class LineDecoder:
         self._decode(self._pending, end, is_final=True)
         rest, self._pending = self._head + self._pending[end:], b""
         self._head, size = b"", len(rest) + self._excess
+        excess, self._excess = self._excess, 0
         # A line that ends in a digit may have had more of them.
-        if may_be_whole and rest.strip() and not self._excess and not rest[-1:].isdigit():
+        if may_be_whole and rest.strip() and not excess and not rest[-1:].isdigit():
             self._decode(rest + b"\n", len(rest) + 1, is_final=True)
-        elif rest.strip():
-            self._is_joining = True
+            rest = b""
+        self._settle()
+        if rest.strip():
+            self._is_joining, self._excess = True, excess
             self._reject(rest)
-        self._is_joining, self._excess = True, 0
+        self._is_joining = True
         self._lose_track()
         return size
+
+
+def shown(line: bytes) -> str:
+    return repr(line[:_SHOWN_BYTES].strip(b" \r\t"))[2:-1]
+
+
+def _after(text: bytes, at: int, lines: int) -> int:
+    for _ in range(lines):
+        at = text.index(b"\n", at) + 1
+    return at
+
+
+def _before(text: bytes, start: int, at: int, lines: int) -> int:
+    for _ in range(lines):
+        at = max(text.rfind(b"\n", start, at - 1) + 1, start)
+    return at

@@ -37,6 +37,11 @@ class Reception:
         """The blocks that were being held back. More bytes may follow."""
         return []
 
+    def conclude(self) -> list[Any]:
+        """What a text decoder held back to learn from, now that the board has fallen silent."""
+        events: list[Any] = self.decoder._conclude()
+        return events
+
     def flush(self) -> list[Any]:
         """End the stream."""
         events: list[Any] = self.decoder.flush()

@@ -19,11 +19,11 @@ DRIVERS = {
 
 # What shows a saved terminal log to be this device's. Bare numbers could be anyone's.
 LOG_SIGNS = {
-    "ad5940": rb"Hello AD5940|RzMag ?:|Rtia ?:|EDA_Mag|Freq: ?\d+\.\d\d+[ ,\r\n]"
+    "ad5940": rb"Hello AD5940|RzMag|RcalVolt|Rtia ?:|EDA_Mag|Freq: ?\d+\.\d\d+[ ,\r\n]"
     rb"|\n ?i ?: ?\d+ ?, ?\d",
     "aducm350": rb"DFT results \(real|Final results \(magn|magnitudes *: *\d+\.\d{4}",
     "ad5933": rb"AD5933 Test Started|: ?R ?= ?-?\d+ ?/ ?I ?=",
-    "ad8232": rb"\n ?(?:[\d.]+[,;\t ] ?)?!\r?\n",
+    "ad8232": rb"\n ?(?:[\d.]+[,;\t ] ?)?!\r?\n|\d\r?\n!!+(?:\d|\r?\n\d|$)",
 }
 
 

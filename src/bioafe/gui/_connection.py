@@ -131,6 +131,7 @@ class FilePanel(Panel):
                 Setting("columns", str, "names in turn, as in freq_hz,_,|Z|,phase_deg"),
                 Setting("decimal", str, "the decimal mark, if 1,234 is in doubt", (".", ",")),
                 Setting("device", str, "that wrote this log", tuple(_registry.DRIVERS)),
+                Setting("line", str, "what a log's lines hold, as in {time_ms},{code}"),
                 Setting("part", int, "of a file with several, from 1"),
             ]
         )

@@ -130,7 +130,7 @@ class _Detecting(Display):
 
 
 class EcgDisplay(_Detecting):
-    _WINDOW_S, _CHANNELS, _DETECTOR = 8.0, ("ecg_mv", "code"), analysis.BeatDetector
+    _WINDOW_S, _CHANNELS, _DETECTOR = 8.0, ("ecg_mv", "code", "ecg"), analysis.BeatDetector
 
     def __init__(self, *, is_live: bool) -> None:
         super().__init__(is_live=is_live)

@@ -8,7 +8,7 @@ import numpy as np
 from bioafe._text.encoding import is_binary
 from bioafe.block import Block
 from bioafe.errors import FormatError
-from bioafe.io._boards import reception
+from bioafe.io._boards import describe, reception
 from bioafe.io._request import Request, warn
 from bioafe.transport._link import Chunk
 
@@ -30,7 +30,8 @@ def is_stimulator(head: bytes) -> bool:
 
 
 def read_frames(file: BinaryIO, source: str, request: Request) -> Iterator[Block]:
-    receiver, assumed = reception("stimulator", request)
+    receiver = reception("stimulator", request)
+    assumed = describe("stimulator", receiver.decoder, request)
     meta = {"format": "stimulator bytes", "device": "stimulator", "assumed": assumed}
     is_over = False
     while not is_over:

@@ -8,64 +8,132 @@ from numpy.typing import NDArray
 
 from bioafe._text.tables import Text
 from bioafe.block import Block
-from bioafe.devices import _registry
+from bioafe.devices import _identify, _registry
+from bioafe.devices._learning import explain
 from bioafe.errors import FormatError
-from bioafe.io._boards import bits_for, reception
+from bioafe.io._boards import describe, reception
 from bioafe.io._parts import join, kind_of
 from bioafe.io._request import Request, report_damage, warn
 from bioafe.io._series import assemble
 from bioafe.transport._link import Chunk
 
-_SNIFF_BYTES = 1 << 16
+_SNIFF_BYTES = 1 << 13
 _TERMINAL = re.compile(rb"=~=~=~=~=~=~=~=~=~=~=~= PuTTY log .*")
-_SIGNS = {device: re.compile(sign) for device, sign in _registry.LOG_SIGNS.items()}
+_LABELLED = re.compile(rb"""[A-Za-z|"\])+-] ?[:=] ?\(?-?\d|\d ?k?(?:Hz|[Oo]hm)\b""")
+_HEART = re.compile(rb"\n(?i:[! ]*leads?[ _](?:off|not|disc)|bpm ?[:=]|heart rate ?:).*(?=\n)")
+_PLAIN = re.compile(rb"\s*(?:[\d.]+\s*[,;\t ]\s*)?\d+\s*")
 
 
 def find_device(text: Text) -> str | None:
-    """A banner or a long menu may come first, so it also looks in the middle."""
-    middle = max(len(text.data) // 2, _SNIFF_BYTES // 8)
-    sample = b"\n" + text.data[: _SNIFF_BYTES // 8] + text.data[middle : middle + _SNIFF_BYTES // 8]
+    """By a stock firmware's signs. A banner or a long menu may come first, so it also looks in the
+    middle."""
+    middle = max(len(text.data) // 2, _SNIFF_BYTES)
+    sample = b"\n" + text.data[:_SNIFF_BYTES] + text.data[middle : middle + _SNIFF_BYTES]
     if (at := text.data.find(b"!")) >= 0:
         sample += b"\n" + text.data[max(at - 40, 0) : at + 3]
-    device = next((device for device, sign in _SIGNS.items() if sign.search(sample)), None)
+    device = _identify.by_signs(sample)
     is_table = device == "ad8232" and re.search(rb"\n.*,.*,|\n *-?\d+\.\d+\s*\n", sample)
     return None if is_table else device
+
+
+def guess_device(text: Text) -> str | None:
+    """Of lines that label their numbers, or remark on a heart between them, as no table does."""
+    if len(_HEART.findall(text.data, 0, 8 * _SNIFF_BYTES)) >= 3:
+        return "ad8232" if is_log_of("ad8232", text) else None
+    lines = [line for line in _last_lines(text) if re.search(rb"\d", line)]
+    labelled = sum(bool(_LABELLED.search(line)) for line in lines)
+    if 2 * labelled < len(lines) or labelled < 3:
+        return None
+    trial = _identify.identify(text.data[: 8 * _SNIFF_BYTES])
+    unread = trial.decoder._unread
+    is_read = sum(map(len, trial.blocks)) >= 3 or (unread and unread.reason)
+    return trial.device if is_read else None
+
+
+def is_log_of(device: str, text: Text) -> bool:
+    """Whether to believe a user who names it. A tidy table stays one."""
+    lines = _last_lines(text)
+    if 2 * sum(bool(_PLAIN.fullmatch(line)) for line in lines) > len(lines):
+        return True
+    trial = _identify.attempt(device, text.data[: 8 * _SNIFF_BYTES])
+    if trial.decoder._header:
+        remarks = [message for message in trial.messages if message.kind == "info"]
+        is_volts = any("voltage_mv" in block for block in trial.blocks)
+        return bool(trial.blocks) and (len(remarks) > 1 or is_volts)
+    has_header = re.match(rb"[^\n]*[A-Za-z][^\n]*[,;\t][^\n]*[A-Za-z]", text.data)
+    return bool(trial.blocks or (trial.decoder._unread and not has_header))
+
+
+def _last_lines(text: Text) -> list[bytes]:
+    lines = text.data[-2000:].split(b"\n")[len(text.data) > 2000 : -1]
+    return [line for line in lines if line.strip()]
 
 
 def read_log(
     text: Text, device: str, request: Request, stamps: NDArray[np.float64] | None
 ) -> list[Block]:
     meta: dict[str, Any] = {"format": "terminal log", "device": device}
-    found = {"bits": _count_bits(text)} if device == "ad8232" else {}
-    receiver, assumed = reception(device, request, **found)
-    data = _TERMINAL.sub(b"", text.data) if b"~" in text.data else text.data
-    decoder = receiver.decoder
-    decoder._is_joining, decoder._line, decoder._log = False, text.first_line, []
-    is_cut = not text.is_terminated and _is_cut(data)
-    receiver.feed(Chunk(data[:-1] if is_cut else data))
-    receiver.flush()
-    blocks = [(event, line) for event, line in decoder._log if isinstance(event, Block)]
-    said = [(event, line) for event, line in decoder._log if not isinstance(event, Block)]
-    bad = [(m, line) for m, line in said if m.kind in ("damaged", "invalid", "fragment")]
-    if not any(len(block) for block, _ in blocks):
-        shown = f" (line {bad[0][1]}: {bad[0][0].text[:50]!r})" if bad else ""
-        raise FormatError(f"{text.source} holds no {_registry.DRIVERS[device]} data{shown}")
+    decoder = _decode(text, device, request)
+    blocks = [entry for entry in decoder._log if isinstance(entry[0], Block)]
+    said = [(event, line) for event, line, _ in decoder._log if not isinstance(event, Block)]
+    bad = [(m, line) for m, line in said if m.kind in ("damaged", "invalid", "fragment", "unread")]
+    if not any(len(block) for block, _, _ in blocks):
+        raise FormatError(_explain_nothing(text.source, device, decoder, bad, request))
     meta["damaged_lines"] = [line for _, line in bad]
     if bad:
         report_damage(text.source, meta["damaged_lines"], bad[0][0].text, "was left out")
     for complaint in dict.fromkeys(m.text for m, _ in said if m.kind in ("warning", "error")):
-        warn(f"{text.source}: {complaint}")
+        if not complaint.startswith("assumed that"):  # which the meta has
+            warn(f"{text.source}: {complaint}")
     kinds: dict[object, list[Block]] = {}
-    for block, line in blocks:
+    for block, line, height in _like_the_next(blocks):
         if stamps is not None and "time_s" not in block:
-            block._arrays["time_s"] = stamps[line - 1 : line - 1 + len(block)]
+            lines = line - 1 + height * np.arange(len(block))
+            block._arrays["time_s"] = stamps[lines.clip(0, len(stamps) - 1)]
         kinds.setdefault(kind_of(block), []).append(block)
     parts = [join(part) for part in kinds.values()]
     for part in parts:
         # These lines are in ohms as they stand, whatever the board's settings.
         is_plain = part.meta.get("mode") in ("impedance", "eda", "magnitudes")
-        part.meta |= meta | {"assumed": [] if is_plain else list(assumed)}
+        assumed = [] if is_plain else describe(device, decoder, request)
+        part.meta |= meta | {"assumed": part.meta.get("assumed", []) + assumed}
     return [_with_times(text.source, part, request) for part in parts]
+
+
+def _decode(text: Text, device: str, request: Request, converter: Any = None) -> Any:
+    receiver = reception(device, request)
+    data = _TERMINAL.sub(b"", text.data) if b"~" in text.data else text.data
+    decoder = receiver.decoder
+    decoder._is_joining, decoder._line, decoder._log = False, text.first_line, []
+    if converter:
+        decoder._converter = converter
+    is_cut = not text.is_terminated and _is_cut(data)
+    receiver.feed(Chunk(data[:-1] if is_cut else data))
+    receiver.flush()
+    bits = {event.meta.get("bits") for event, _, _ in decoder._log if isinstance(event, Block)}
+    # An ADC that showed its width late had it from the start.
+    return _decode(text, device, request, decoder._converter) if len(bits) > 1 else decoder
+
+
+def _explain_nothing(source: str, device: str, decoder: Any, bad: Any, request: Request) -> str:
+    problem = f"{source} holds no {_registry.DRIVERS[device]} data"
+    if line := request.settings.get("line"):
+        problem += f" that fits {line!r}"
+    if decoder._unread:
+        return f"{problem}: {explain(decoder._unread)}"
+    return problem + (f" (line {bad[0][1]}: {bad[0][0].text[:50]!r})" if bad else "")
+
+
+def _like_the_next(blocks: list[tuple[Block, int, int]]) -> list[tuple[Block, int, int]]:
+    """Leads that are off from the start give rows before the layout shows its channels."""
+    is_off = [("leads_off" in b and bool(b["leads_off"].all())) for b, _, _ in blocks]
+    first = is_off.index(False) if False in is_off else 0
+    for block, _, _ in blocks[:first]:
+        block._arrays = {
+            name: block[name] if name in block else np.full(len(block), np.nan, array.dtype)
+            for name, array in blocks[first][0]._arrays.items()
+        }
+    return blocks
 
 
 def _with_times(source: str, block: Block, request: Request) -> Block:
@@ -82,8 +150,3 @@ def _is_cut(data: bytes) -> bool:
     endings = [re.search(rb"\d*$", line.strip()[-40:]) for line in data[-4096:].split(b"\n")[-3:-1]]
     before, last = ([0, 0] + [len(ending[0]) for ending in endings if ending])[-2:]
     return last < before
-
-
-def _count_bits(text: Text) -> int:
-    ends = re.findall(rb"(\d{1,9})[ \r]*\n", text.data[:_SNIFF_BYTES])
-    return bits_for(np.array(list(map(int, ends)) or [0]))

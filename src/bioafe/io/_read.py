@@ -1,7 +1,6 @@
 """One reader for every kind of file, which it tells by content."""
 
 import os
-import re
 from collections.abc import Callable, Generator, Iterable, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
@@ -10,7 +9,7 @@ from bioafe import _checks
 from bioafe._text import tables
 from bioafe._text.encoding import Text, is_binary
 from bioafe.block import Block
-from bioafe.devices import _registry
+from bioafe.devices import _identify, _registry
 from bioafe.errors import FormatError
 from bioafe.io import _boards, _csv, _edf, _frames, _instruments, _logs, _mcap, _npz, _parts
 from bioafe.io._clock import strip_stamps
@@ -38,15 +37,16 @@ def read(
     decimal: Literal[".", ","] | None = None,
     settings: Mapping[str, Any] | None = None,
     part: int | None = None,
+    line: str | None = None,
 ) -> Block:
     """Read a recording, an export, an instrument's log or a table.
 
     The arguments settle what a file leaves open. `device` and its `settings` are for logs and raw
     bytes. `columns` names a table's columns in turn, or maps names to numbers from 1 or to headers.
-    `part` chooses among streams of different kinds, from 1. `meta["assumed"]` lists what was
-    guessed, and damage gives a FormatWarning.
+    `part` chooses among streams of different kinds, from 1. `line` says what a log's lines hold.
+    `meta["assumed"]` lists what was guessed, and damage gives a FormatWarning.
     """
-    request = make_request(device, rate_hz, columns, decimal, settings)
+    request = make_request(device, rate_hz, columns, decimal, settings, line)
     used = [0]  # bytes of the file, after each piece
     pieces = read_pieces(path, request, part, used.append)
     return collect(pieces, lambda: used[-1] / max(Path(path).stat().st_size, used[-1], 1))
@@ -61,9 +61,10 @@ def read_blocks(
     decimal: Literal[".", ","] | None = None,
     settings: Mapping[str, Any] | None = None,
     part: int | None = None,
+    line: str | None = None,
 ) -> Generator[Block, None, None]:
     """`read` in pieces. MCAP and raw bytes then take little memory, however long they are."""
-    request = make_request(device, rate_hz, columns, decimal, settings)
+    request = make_request(device, rate_hz, columns, decimal, settings, line)
     return read_pieces(path, request, part)
 
 
@@ -73,13 +74,14 @@ def make_request(
     columns: Columns | None,
     decimal: str | None,
     settings: Mapping[str, Any] | None,
+    line: str | None = None,
 ) -> Request:
     return Request(
         device=_checks.one_of("device", device and device.lower(), (*_registry.DRIVERS, None)),
         rate_hz=None if rate_hz is None else _checks.positive("rate_hz", rate_hz),
         columns=columns,
         decimal=_checks.one_of("decimal", decimal, (".", ",", None)),
-        settings=dict(settings or {}),
+        settings=dict(settings or {}) | ({} if line is None else {"line": line}),
     )
 
 
@@ -140,18 +142,25 @@ def _read_sheet(text: Text, source: str, request: Request) -> Block:
 
 
 def _read_text(text: Text, request: Request) -> list[Block]:
-    text, stamps = strip_stamps(
-        text, is_log=request.columns is None and bool(_logs.find_device(text))
-    )
+    line = request.settings.get("line")
+    if line is not None and request.columns is not None:
+        raise ValueError("line is for a log and columns for a table; give one of them")
+    signed = _logs.find_device(text) if request.columns is None else None
+    text, stamps = strip_stamps(text, is_log=bool(signed))
+    named = None if request.device == "stimulator" else request.device
     if request.columns is None:
         device = _logs.find_device(text)
-        if request.device not in (None, "stimulator") and _is_log(text, device):
-            device = request.device
+        if line is not None:
+            device = named or device or _identify.by_template(line)
+        elif named and (device or _logs.is_log_of(named, text)):
+            device = named
         if device:
             return _logs.read_log(text, device, request, stamps)
     for reader in _instruments.READERS:
         if (block := reader(text, request)) is not None:
             return [_with_device(block, text.source, request)]
+    if request.columns is None and not named and (device := _logs.guess_device(text)):
+        return _logs.read_log(text, device, request, stamps)
     if _csv.is_cut_in_header(text):
         warn(f"{text.source} is incomplete: its recording was cut off before the first sample")
         return [Block({}, meta={"format": _csv.OURS, "complete": False})]
@@ -168,19 +177,14 @@ def _read_text(text: Text, request: Request) -> list[Block]:
     return [_with_device(block, text.source, request) for block in blocks]
 
 
-def _is_log(text: Text, found: str | None) -> bool:
-    """With a device named: lines of a reading, perhaps after a time, are for its decoder."""
-    lines = [line for line in text.data[-2000:].split(b"\n")[1:-1] if line.strip()]
-    plain = sum(bool(re.fullmatch(rb"\s*(?:[\d.]+\s*[,;\t ]\s*)?\d+\s*", line)) for line in lines)
-    return bool(found) or 2 * plain > len(lines)
-
-
 def _with_device(block: Block, source: str, request: Request) -> Block:
-    """A table of an AD8232's codes gains ecg_mv."""
+    """A table of an AD8232's codes gains ecg_mv, and one of an AD5933's words z_ohm."""
     signals = [name for name in block if name != "time_s"]
     name = "code" if "code" in block else signals[0] if len(signals) == 1 else None
     if request.device == "ad8232" and name and "ecg_mv" not in block:
         _boards.add_ecg(block, name, request)
+    elif request.settings.keys() == {"calibration"} and "dft" in block:
+        _boards.add_ohms(block, request)
     elif request.settings:
         raise ValueError(f"settings are for an instrument's log; {source} is read as a table")
     return block

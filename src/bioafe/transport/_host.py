@@ -13,13 +13,18 @@ import threading
 import time
 from typing import Any, Protocol
 
+from bioafe.transport._uart import garble
 from bioafe.transport._wires import PtyWire, SocketWire
 
 _PATIENCE_S = 0.02
 
 
 class Model(Protocol):
-    """An instrument's behaviour, with no I/O. It is made from its settings, as keywords."""
+    """An instrument's behaviour, with no I/O. It is made from its settings, as keywords.
+
+    One with a `strict_baud` is garbled for a host at any other. One that `resets_on_open` is
+    told by `opened`, which returns packets too.
+    """
 
     def configure(self, **settings: Any) -> None: ...
 
@@ -45,15 +50,19 @@ class Host:
         self._received, self._unsent = bytearray(), bytearray()
         self._sent_bytes = self._dropped_packets = 0
         self._stalled_until = self._moved_at = 0.0
-        self._lose_count = self._lose_offset = 0
+        self._lose_count = self._lose_offset = self._openings = 0
 
     def start(self, model: str, link: str, settings: dict[str, Any]) -> str:
         self._model = pkgutil.resolve_name(model)(**settings)
         self._wire = PtyWire() if link == "pty" else SocketWire()
+        self.configure({})
         return self._wire.port
 
     def configure(self, settings: dict[str, Any]) -> None:
-        self._model.configure(**settings)
+        if settings:
+            self._model.configure(**settings)
+        if self._wire and getattr(self._model, "resets_on_open", False):
+            self._wire.count_openings()
 
     def reset(self) -> None:
         self._model.reset()
@@ -93,7 +102,7 @@ class Host:
         if self._unsent:
             self._send(self._wire)
         is_stuck = bool(self._unsent) and now - self._moved_at > _PATIENCE_S
-        for packet in self._model.produce(now):
+        for packet in self._produce(self._wire, now):
             if is_stuck or now < self._stalled_until:
                 self._dropped_packets += 1
             else:
@@ -104,6 +113,18 @@ class Host:
                 self._queue(reply)
         if self._unsent:
             self._send(self._wire)
+
+    def _produce(self, wire: PtyWire | SocketWire, now: float) -> list[bytes]:
+        model: Any = self._model
+        is_opened, self._openings = wire.openings > self._openings, wire.openings
+        if is_opened and getattr(model, "resets_on_open", False):
+            self._unsent.clear()
+            packets: list[bytes] = model.opened()
+        else:
+            packets = model.produce(now)
+        if packets and (sent_baud := getattr(model, "strict_baud", None)) and (baud := wire.baud):
+            return [garble(packet, sent_baud, baud) for packet in packets]
+        return packets
 
     def _queue(self, packet: bytes) -> None:
         start = min(self._lose_offset, len(packet))

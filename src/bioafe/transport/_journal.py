@@ -44,6 +44,16 @@ class Journal:
             if self._settings:
                 self._settings = self._settings | {"decoder": self._settings["decoder"] | decoder}
 
+    def remember(self, **settings: Any) -> None:
+        """The same, for what is no setting of the decoder."""
+        with self.lock:
+            self._settings = self._settings and self._settings | settings
+
+    def restart(self, **settings: Any) -> None:
+        """Begin another stream, with these changes."""
+        with self.lock:
+            self.begin((self._settings or {}) | settings)
+
     def end(self, reason: str | None) -> None:
         with self.lock:
             self._settings = None

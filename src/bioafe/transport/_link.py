@@ -81,6 +81,17 @@ class Link:
         except OSError:
             return None
 
+    @property
+    def has_baud(self) -> bool:
+        return not self.name.lower().startswith(("socket://", "loop://"))
+
+    def set_baud(self, baud: int) -> bool:
+        """Returns whether the port can do it. Nothing is sent to the device."""
+        with self._writing, contextlib.suppress(Exception):  # pyserial lets all kinds out
+            self._port.baudrate = baud
+            return True
+        return False
+
     def rest(self, since: float, is_over: Callable[[], bool]) -> None:
         """Until the next read is due, the last one having been at this `time.monotonic`.
 

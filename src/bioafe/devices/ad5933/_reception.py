@@ -14,6 +14,11 @@ from bioafe.transport._link import Chunk
 
 def calibrated(block: Block, calibration: Calibration | None) -> Block:
     if calibration:
+        if "freq_hz" not in block or "dft" not in block:
+            raise CalibrationError(
+                "a calibration needs each point's frequency and the chip's real and imaginary "
+                f"words, but the sketch prints {', '.join(block)}"
+            )
         freq_hz, dft = block["freq_hz"], block["dft"]
         block._arrays["z_ohm"] = calibration.apply(freq_hz, dft) if len(block) else dft.copy()
     return block
@@ -27,12 +32,15 @@ class CalibratingReception(Reception):
         self._calibration = calibration
 
     def feed(self, chunk: Chunk) -> list[Any]:
-        return self._apply(super().feed(chunk))
+        return self.calibrate(super().feed(chunk))
+
+    def conclude(self) -> list[Any]:
+        return self.calibrate(super().conclude())
 
     def flush(self) -> list[Any]:
-        return self._apply(super().flush())
+        return self.calibrate(super().flush())
 
-    def _apply(self, events: list[Any]) -> list[Any]:
+    def calibrate(self, events: list[Any]) -> list[Any]:
         for block in (event for event in events if isinstance(event, Block)):
             try:
                 calibrated(block, self._calibration)

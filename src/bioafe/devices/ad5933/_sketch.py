@@ -17,6 +17,8 @@ class AD5933Sketch(LineDriver, AD5933):
     """The sketch sweeps by itself, with the settings it was built with. See `Decoder`."""
 
     _DEVICE, _DECODER = "ad5933", Decoder
+    _BAUD, _TIMEOUT_S = 9600, 10.0
+    _RESETS_ON_OPEN = True
     _IF_SILENT = "press reset, and check the I2C wiring: the sketch waits for the chip for ever"
 
     @classmethod
@@ -27,13 +29,15 @@ class AD5933Sketch(LineDriver, AD5933):
         calibration: Calibration | str | os.PathLike[str] | None = None,
         start_hz: float | None = None,
         step_hz: float | None = None,
-        baud: int = 9600,
-        timeout_s: float = 10.0,
+        line: str | None = None,
+        baud: int | None = None,
+        timeout_s: float | None = None,
         buffer_bytes: int = DEFAULT_BUFFER_BYTES,
         latency_s: float = DEFAULT_LATENCY_S,
     ) -> Self:
         """Open a port name, a pyserial URL or "emulator"."""
-        loaded, decoder = as_calibration(calibration), {"start_hz": start_hz, "step_hz": step_hz}
+        loaded = as_calibration(calibration)
+        decoder = {"start_hz": start_hz, "step_hz": step_hz, "line": line}
         device = cls(port, decoder, baud, timeout_s, buffer_bytes, latency_s)
         device.calibration = loaded
         return device

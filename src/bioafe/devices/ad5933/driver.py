@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bioafe.devices._driver import Driver, Setting
-from bioafe.devices._line_driver import LINK_SETTINGS
+from bioafe.devices._line_driver import LINE_SETTINGS, prepared
 from bioafe.devices._reception import Reception
 from bioafe.devices.ad5933 import _calibration_file
 from bioafe.devices.ad5933._calibration import Calibration
@@ -32,7 +32,7 @@ class AD5933(Driver):
         Setting("part", str, "I2C: ad5933 or ad5934"),
         Setting("start_hz", float, "sketch: its first frequency, for steps under 1 kHz"),
         Setting("step_hz", float, "sketch: its step"),
-        *LINK_SETTINGS,
+        *LINE_SETTINGS,
     )
     _calibration: Calibration | None = None
     _settings: dict[str, Any]
@@ -64,7 +64,7 @@ class AD5933(Driver):
         given = settings.get("calibration")
         if isinstance(given, dict):
             given = Calibration(_calibration_file.from_fields(given, "its calibration"))
-        return CalibratingReception(Decoder(**settings["decoder"]), as_calibration(given))
+        return CalibratingReception(prepared(Decoder, settings), as_calibration(given))
 
 
 def as_calibration(given: Calibration | str | os.PathLike[str] | None) -> Calibration | None:

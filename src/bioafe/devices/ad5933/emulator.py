@@ -12,7 +12,7 @@ import numpy as np
 
 from bioafe import _checks
 from bioafe.circuit import Circuit
-from bioafe.devices._emulation import PrintingModel, Settings
+from bioafe.devices._emulation import PrintingModel, PrintingSettings
 from bioafe.devices.ad5933._analogue import Board
 from bioafe.devices.ad5933._hardware import ADDRESS, DFT_POINTS, INTERNAL_CLOCK_HZ, RANGES, Clock
 
@@ -116,28 +116,24 @@ class EmulatedBus:
 
 
 @dataclasses.dataclass(frozen=True)
-class _Sketch(Settings):
+class _Sketch(PrintingSettings):
     load: str = "15k | 47pF"
     start_hz: int = 80_000
     step_hz: int = 1000
     points: int = 41
     reference_ohm: float = 10_000
     rfb_ohm: float | None = None  # by default, as a user would choose it at the last reset
-    baud: int = 9600
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         Circuit.parse(self.load)
-        for name in ("start_hz", "step_hz", "points", "reference_ohm", "baud"):
+        for name in ("start_hz", "step_hz", "points", "reference_ohm"):
             _checks.positive(name, getattr(self, name))
 
 
 class _Model(PrintingModel[_Sketch]):
     def __init__(self, **settings: Any) -> None:
-        super().__init__(_Sketch().changed(settings))
-
-    @property
-    def _baud(self) -> int:
-        return self._settings.baud
+        super().__init__(_Sketch(), settings)
 
     def _firmware(self) -> Iterator[str | float]:
         sketch = self._settings

@@ -6,13 +6,13 @@ _NUMBER = rb"[-+]?(?:\d+\.\d+|nan|inf)"
 
 RESET = re.compile(rb"Hello AD5940-Build Time:")
 FAILURE = re.compile(rb"CHIPID read error")
+OSCILLATOR = re.compile(rb"Freq:[23]\d{4}\.\d{6}")  # about 32 kHz
 INFO = re.compile(
     rb"""This\ AD594x! | Note:\ Current\ Silicon\ is\ S\d | AD5940LIB\ Version:\S+
        | (?:BIOZ|BIA)\ (?:Start|Stop\ Now|Stop\ SYNC|Shut\ down)\.\.\.
-       | Freq:\d+\.\d{6}
        | Freq:@,\ *(?: RTIA:\ *Mag:@\ *Ohm,\ *Phase:@ | Mag:@,Phase:@Degree | \(@,\ *@\)Ohm )
        | RtiaMag:@,Phase:@Degree
-       | ExcitVolt:\(@,@\)
+       | ExcitVolt:\(@,@\) | (?:i:\ *\d+\ +Freq:\ *@\ +)?RcalVolt:\(@,@\)
     """.replace(b"@", _NUMBER),
     re.VERBOSE,
 )

@@ -8,7 +8,7 @@ from typing import Literal, Self
 from bioafe import _checks
 from bioafe.circuit import Circuit
 from bioafe.devices._driver import Setting
-from bioafe.devices._line_driver import LINK_SETTINGS, LineDriver
+from bioafe.devices._line_driver import LINE_SETTINGS, LineDriver
 from bioafe.devices._lines import Message
 from bioafe.devices.ad5940._chatter import REPLY_END
 from bioafe.devices.ad5940.protocol import Decoder
@@ -30,6 +30,8 @@ class AD5940(LineDriver):
     """
 
     _DEVICE, _DECODER = "ad5940", Decoder
+    _BAUD, _TIMEOUT_S = 230_400, 5.0
+    _SLOW_S = 45  # the battery example waits 8 s, and a point at 1 Hz takes about 30
     _IF_SILENT = (
         "press the board's reset button (any byte written to it freezes most examples), "
         "and check that it runs an example and not SensorPal's firmware"
@@ -40,7 +42,7 @@ class AD5940(LineDriver):
         Setting("conjugate", bool, "flip the imaginary part of 2-wire firmware since 2020-12"),
         Setting("ecg_gain", float, "of the board; 1 gives the AD8233's output"),
         Setting("pga", float, "the AD5940's gain for ECG"),
-        *LINK_SETTINGS,
+        *LINE_SETTINGS,
     )
 
     @classmethod
@@ -53,8 +55,9 @@ class AD5940(LineDriver):
         conjugate: bool = False,
         ecg_gain: float = 1,
         pga: float = 1,
-        baud: int = 230_400,
-        timeout_s: float = 5.0,
+        line: str | None = None,
+        baud: int | None = None,
+        timeout_s: float | None = None,
         buffer_bytes: int = DEFAULT_BUFFER_BYTES,
         latency_s: float = DEFAULT_LATENCY_S,
     ) -> Self:
@@ -65,6 +68,7 @@ class AD5940(LineDriver):
             "conjugate": conjugate,
             "ecg_gain": ecg_gain,
             "pga": pga,
+            "line": line,
         }
         return cls(port, decoder, baud, timeout_s, buffer_bytes, latency_s)
 

@@ -13,11 +13,12 @@ import numpy as np
 from bioafe import _checks
 from bioafe.circuit import Circuit
 from bioafe.devices import _emulation
-from bioafe.devices._emulation import PrintingModel, Settings, digitised_phasor
+from bioafe.devices._emulation import PrintingModel, PrintingSettings, digitised_phasor
 
 __all__: list[str] = []
 
-_FIRMWARES = ("bia", "impedance", "bioz", "bioz-0.2.1", "hiz", "eda", "ecg", "bioelec")
+_FIRMWARES = ["bia", "impedance", "adjustable", "battery", "bioz", "bioz-0.2.1", "hiz"]
+_FIRMWARES += ["eda", "ecg", "bioelec"]
 _COMMANDS = {
     "eda": ("help", "?", "hello", "edastart", "edastop", "rstbase", "setbase", "getavr"),
     "bioelec": ("help", "?", "hello", "start", "stop", "switch"),
@@ -30,13 +31,15 @@ _BOOT_BASELINE = (24_299.84 - 110_778.71j, 20_000)
 
 
 @dataclasses.dataclass(frozen=True)
-class _Settings(Settings):
+class _Settings(PrintingSettings):
     firmware: str = "bia"  # takes effect at a reset
     load: str | None = None  # by default a body: tissue, or for EDA skin that responds
     bpm: float = 72
     ecg_gain: float = 220
+    baud: int = 230_400
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         _checks.one_of("firmware", self.firmware, _FIRMWARES)
         _checks.positive("bpm", self.bpm)
         _checks.positive("ecg_gain", self.ecg_gain)
@@ -45,10 +48,8 @@ class _Settings(Settings):
 
 
 class _Model(PrintingModel[_Settings]):
-    _baud = 230_400
-
     def __init__(self, **settings: Any) -> None:
-        super().__init__(_Settings().changed(settings))
+        super().__init__(_Settings(), settings)
 
     def reset(self) -> None:
         self._name = self._settings.firmware
@@ -69,7 +70,8 @@ class _Model(PrintingModel[_Settings]):
         if name in ("eda", "ecg") or self._name == "bioelec":
             yield "Freq:32000.000000\n"
         yield 0.05
-        program = {"eda": self._eda, "ecg": self._ecg}.get(name, lambda: self._impedance(name))
+        programs = {"eda": self._eda, "ecg": self._ecg, "battery": self._battery}
+        program = programs.get(name, lambda: self._impedance(name))
         for step in program():
             if not (self._is_paused and isinstance(step, str)):
                 yield step
@@ -107,8 +109,11 @@ class _Model(PrintingModel[_Settings]):
             "impedance": (np.geomspace(100, 100e3, 101).tolist(), 0.082),
             "bioz": (np.linspace(1e3, 200e3, 40).tolist(), 0.2),
             "bioz-0.2.1": ([10e3], 0.05),
+            "adjustable": (np.geomspace(1, 100e3, 11).tolist(), 0.082),
         }[name]
         for freq_hz in itertools.cycle(freqs_hz):
+            if name == "adjustable":  # two DFTs of at least eight cycles each
+                yield 16 / freq_hz
             load, prefix = self._load(freq_hz), f"Freq:{freq_hz:.2f}"
             if name == "hiz":
                 parts = map(self._measure, [complex(_CONTACT(freq_hz))] * 4 + [load])
@@ -121,6 +126,18 @@ class _Model(PrintingModel[_Settings]):
                 result = self._measure(load, _BOARD(freq_hz) if name == "bia" else 0)
                 yield prefix + " RzMag: {:f} Ohm , RzPhase: {:f} \n".format(*result)
             yield interval_s
+
+    def _battery(self) -> Iterator[str | float]:
+        freqs_hz = np.geomspace(1, 50e3, 50).tolist()
+        yield 8
+        for i, freq_hz in enumerate(freqs_hz):
+            yield f"i: {i}   Freq: {freq_hz:.2f}  RcalVolt:({1200 + i:f},{-30 - i:f})\n"
+            yield 0.1
+        cell = Circuit.parse(self._settings.load or "30m + (15m | 1F)")
+        for freq_hz in itertools.cycle(freqs_hz):
+            z = 1000 * complex(cell(freq_hz)) * self._rng.normal(1, 3e-4)
+            yield f"Freq: {freq_hz:f} (real, image) = ,{z.real:f} , {z.imag:f} ,mOhm \n"
+            yield 0.1
 
     def _eda(self) -> Iterator[str | float]:
         while True:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bioafe import _checks
 from bioafe.design.ad8232._chain import PRESETS
-from bioafe.devices._emulation import PrintingModel, Settings, ecg_mv
+from bioafe.devices._emulation import PrintingModel, PrintingSettings, ecg_mv
 
 __all__: list[str] = []
 
@@ -20,21 +20,21 @@ _STEP_S, _MAX_POINTS = 0.0005, 1 << 18
 
 
 @dataclasses.dataclass(frozen=True)
-class _Settings(Settings):
+class _Settings(PrintingSettings):
     bpm: float = 72
     amplitude_mv: float = 1
     leads_off: bool = False
     timed: bool = False  # print millis() and a comma first
-    baud: int = 9600
     bits: int = 10
     vref_mv: float = 5000
     board: str = "sparkfun"  # a preset of bioafe.design.ad8232.Chain, or "flat" for no filter
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         _checks.finite("amplitude_mv", self.amplitude_mv)
         _checks.one_of("board", self.board, (*PRESETS, "flat"))
         _checks.whole("bits", self.bits, 6, 24)
-        for name in ("bpm", "baud", "vref_mv"):
+        for name in ("bpm", "vref_mv"):
             _checks.positive(name, getattr(self, name))
 
 
@@ -51,11 +51,7 @@ def _beat(board: str, bpm: float) -> tuple[NDArray[np.float64], NDArray[np.float
 
 class _Model(PrintingModel[_Settings]):
     def __init__(self, **settings: Any) -> None:
-        super().__init__(_Settings().changed(settings))
-
-    @property
-    def _baud(self) -> int:
-        return self._settings.baud
+        super().__init__(_Settings(), settings)
 
     def _firmware(self) -> Iterator[str | float]:
         while True:

@@ -1,128 +1,155 @@
-"""Lines from an AD8232 sketch: a reading or "!" each, perhaps after a time. No I/O."""
+"""Lines from any AD8232 sketch. SparkFun's prints a reading or "!" on each. No I/O."""
 
 import math
 import re
-from collections.abc import Callable
-from typing import Any, ClassVar, Literal
+from typing import Literal
 
-import numpy as np
-from numpy.typing import NDArray
-
-from bioafe import _checks, adc
-from bioafe.devices._lines import Channels, LineDecoder, Rows
-from bioafe.devices._misfits import MisfitFinder
+from bioafe import _checks
+from bioafe._text.lines.batch import CUT
+from bioafe._text.lines.learner import Reading
+from bioafe._text.lines.shape import NUMBER, Shape, shape_of
+from bioafe.devices._learning import Handler
+from bioafe.devices._lines import Rows
+from bioafe.devices.ad8232 import _leads
+from bioafe.devices.ad8232._converter import Converter
+from bioafe.devices.ad8232._readings import ReadingsDecoder
 
 __all__ = ["Decoder"]
 
-_SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6}
-_HEADER = re.compile(rb"[A-Za-z][A-Za-z_ ()\[\]]{3,}(?:[,;\t][A-Za-z_ ()\[\]]+)*")
-_UNITS = {"us": rb"micros|[\W_]us\b", "ms": rb"millis|[\W_]ms\b", "s": rb"seconds|[\W_]s\b"}
-_HEADROOM_MV = 100  # the output is only specified to come this near to each rail
+_STARTING = re.compile(r"start|ready|init|boot|setup|begin|hello", re.IGNORECASE)
 
 
-class Decoder(LineDecoder):
+class Decoder(ReadingsDecoder):
     """Gives Blocks of `ecg_mv` at the electrodes, `code`, `leads_off` and `clipped`, and `time_s`
     if the sketch prints a time. While the leads are off, `ecg_mv` and `code` are NaN.
 
-    The defaults are a SparkFun board on an Arduino Uno. Without `time_unit`, a header decides, or
-    else times with a point are seconds and others milliseconds.
+    The layout is learned from the first lines, unless `line` gives it. The defaults are a SparkFun
+    board on an Arduino Uno: 10 bits at 5000 mV, or 12 at 3300 if readings go above 1023. Without
+    `time_unit`, a label decides, or else times with a point are seconds and others milliseconds.
     """
+
+    _STOCK_LINES_WAIT = _MAY_BATCH = True
 
     def __init__(
         self,
         *,
         rate_hz: float | None = None,
         gain: float = 1100,
-        bits: int = 10,
-        vref_mv: float = 5000,
+        bits: int | None = None,
+        vref_mv: float | None = None,
         supply_mv: float = 3300,
         time_unit: Literal["s", "ms", "us"] | None = None,
+        line: str | None = None,
     ) -> None:
-        super().__init__(rate_hz)
-        self._board: dict[str, Any] = {
-            "gain": _checks.positive("gain", gain),
-            "bits": _checks.whole("bits", bits, 6, 24),
-            "vref_mv": _checks.positive("vref_mv", vref_mv),
-            "supply_mv": _checks.positive("supply_mv", supply_mv),
-        }
-        self._time_unit: str | None = _checks.one_of("time_unit", time_unit, (*_SECONDS, None))
-        top, per_mv = (1 << self._board["bits"]) - 1, (1 << self._board["bits"]) / vref_mv
-        self._unclipped = _HEADROOM_MV * per_mv, min((supply_mv - _HEADROOM_MV) * per_mv, top)
-        self._plain, self._timed = MisfitFinder(top), MisfitFinder(math.inf, top)
-        self._last_time = -math.inf
+        unit = _checks.one_of("time_unit", time_unit, ("s", "ms", "us", None))
+        super().__init__(rate_hz, Converter(gain, bits, vref_mv, supply_mv), unit, line)
+        self._greeting = ""  # the key of the first words that the sketch printed
+        self._notices = 0  # lines of words about the leads that have no row yet
+        self._last_notice, self._is_notice_repeated = b"", False
+        self._is_layout_off = False  # it was learned from lines that say so
+        self._is_line_off: bool | None = None
 
-    def _channels(self, code: NDArray[np.float64]) -> Channels:
-        codes = code.astype(np.float32)
-        return {
-            "ecg_mv": adc.ad8232_mv(codes, **self._board),
-            "code": codes,
-            "leads_off": np.isnan(codes),
-            "clipped": (codes <= self._unclipped[0]) | (codes >= self._unclipped[1]),
-        }
+    def _adopt(self, reading: Reading) -> None:
+        super()._adopt(reading)
+        self._is_layout_off = any(map(_leads.has_status_off, reading.layout.lines))
 
-    def _readings(self, rows: Rows) -> None:
-        if self._admit("plain", rows, is_bare=True):
-            bad = self._plain.find(rows)
-            self._deliver(rows, lambda values: self._channels(values[:, 0]), self._board, bad)
+    def _cut(self, text: bytes) -> bytes:
+        text = super()._cut(text)
+        return _leads.ENDLESS_MARKS.sub(rb"\g<0>" + CUT + b"\n", text) if b"!" in text else text
 
-    def _leads_off(self, rows: Rows) -> None:
-        self._plain.forget()
-        rows.values = np.full((len(rows.values), 2), np.nan)
-        if self._form == "timed":  # some sketches print a bare "!" between timed readings
-            self._deliver(rows, self._timed_channels, self._board | {"time_unit": self._time_unit})
+    def _shape(self, line: bytes) -> Shape:
+        has_numbers = re.search(rb"\d", line) and not self._reading
+        return shape_of(_leads.IN_PLACE.sub(b"0", line, 1) if has_numbers else line)
+
+    def _recognise(self, line: bytes) -> Handler | None:
+        text = line.strip(b" \t\r")
+        if marks := _leads.MARKS.fullmatch(text):
+            rest = marks[2]
+            if not rest or (self._fits(rest) if self._reading else rest.isdigit()):
+                return self._marks
+        if text in (b"0", b"-1") and (self._reading or self._learner.counts.keys() - {NUMBER}):
+            return self._lone_mark
+        if _leads.IN_PLACE.search(text) and self._fits(_leads.IN_PLACE.sub(b"0", text, 1)):
+            return self._mark_in_place
+        shape = shape_of(line)
+        if not _leads.says_off(shape):
+            return None
+        if self._reading:
+            has_reading = shape.key in self._keys or bool(self._assembler.find_variant(shape))
         else:
-            self._deliver(rows, lambda values: self._channels(values[:, 0]), self._board)
+            has_reading = _leads.has_other_numbers(shape) or bool(shape.numbers and self._held)
+        return None if has_reading else self._notice
 
-    def _timed_channels(self, values: NDArray[np.float64]) -> Channels:
-        time_s = values[:, 0] * _SECONDS[self._time_unit or "ms"]
-        return {"time_s": time_s, **self._channels(values[:, 1])}
+    def _records(self, rows: Rows) -> None:
+        if self._signal:
+            self._end_notices(rows.values[0, self._roles.sources[self._signal].place])
+        is_off = self._is_layout_off if self._is_line_off is None else self._is_line_off
+        self._rows_off = math.inf if is_off else self._rows_off
+        super()._records(rows)
+        self._rows_off = 0 if is_off else self._rows_off
 
-    def _timed_readings(self, rows: Rows) -> None:
-        if not self._admit("timed", rows, is_bare=True):
-            return
-        self._time_unit = self._time_unit or ("s" if b"." in rows.lines[0] else "ms")
-        if rows.values.shape[1] == 1:
-            rows.values = np.pad(rows.values, [(0, 0), (0, 1)], constant_values=np.nan)
-            bad = None
-            self._timed.forget()
-        else:
-            bad = self._timed.find(rows)
-        meta = self._board | {"time_unit": self._time_unit}
-        self._deliver(rows, self._timed_channels, meta, bad)
+    def _lone_mark(self, line: bytes) -> None:
+        self._end_notices(0)
+        self._rows_off = 0
+        self._add_off_rows(1)
 
-    def _add_block(self, channels: Channels, meta: dict[str, Any]) -> None:
-        """A clock that goes back shows a reset."""
-        done = 0
-        if "time_s" in channels and len(times := channels["time_s"]) and not np.isnan(times[0]):
-            for place in np.flatnonzero(np.diff(times, prepend=self._last_time) < 0).tolist():
-                if place > done:
-                    super()._add_block({k: v[done:place] for k, v in channels.items()}, meta)
-                self._say("reset", b"the time went back to %g s" % times[place])
-                self._lose(0, "reset")
-                done = place
-            self._last_time = times[-1]
-        super()._add_block({k: v[done:] for k, v in channels.items()} if done else channels, meta)
+    def _marks(self, line: bytes) -> None:
+        """Each "!" is a sample. Some sketches give them no line end, so a reading may follow."""
+        marks = _leads.MARKS.fullmatch(line.strip(b" \t\r"))
+        assert marks
+        self._lone_mark(line)
+        self._add_off_rows(len(marks[1]) - 1)
+        self._is_joining = False
+        if marks[2]:
+            self._decode(marks[2] + b"\n", len(marks[2]) + 1, is_final=True)
 
-    def _other_line(self, line: bytes) -> None:
-        text = line.strip()
-        if not text and not self._counts["samples"]:
-            return
-        if not _HEADER.fullmatch(text) or text.lower() == b"infinity":
-            self._reject(line)
-            return
-        first = re.split(rb"[,;\t]", text.lower())[0]
-        named = (unit for unit, words in _UNITS.items() if re.search(words, first))
-        self._time_unit = self._time_unit or next(named, None)
-        # Sketches print words only as they start.
-        if self._counts["samples"]:
+    def _mark_in_place(self, line: bytes) -> None:
+        self._is_line_off = True
+        self._take_line(_leads.IN_PLACE.sub(b"0", line, 1))
+        self._is_line_off = None
+        self._misfits.forget()
+
+    def _take_variant(self, line: bytes, shape: Shape) -> bool:
+        self._is_line_off = _leads.says_off(shape)
+        is_taken = super()._take_variant(line, shape)
+        self._is_line_off = None
+        return is_taken
+
+    def _notice(self, line: bytes) -> None:
+        """Words about the leads stand for a sample, unless one comes with them."""
+        self._notices += not self._was_zero
+        self._was_zero = False
+        if self._notices > 1 and (self._reading or self._counts["samples"]):
+            self._add_off_rows(self._notices - 1)
+            self._notices, self._is_notice_repeated = 1, True
+        if self._last_notice != line:
+            self._say("info", line)
+        self._last_notice = line
+        self._learner.headers.note(shape_of(line))  # as "value,lead_off" is
+
+    def _end_notices(self, reading: float) -> None:
+        """A lone notice is about the next reading, but before the first it may be a banner."""
+        count, self._notices = self._notices, 0
+        is_zero, is_lone = reading in (0, -1), count == 1 and not self._is_notice_repeated
+        self._last_notice, self._is_notice_repeated = self._last_notice * is_zero, False
+        if count and (is_zero or not is_lone or self._counts["samples"]):
+            self._add_off_rows(count - (is_zero or is_lone))
+            self._rows_off = int(is_zero or is_lone)
+
+    def _settle(self, *, may_learn: bool = True) -> None:
+        super()._settle(may_learn=may_learn)
+        if may_learn and self._notices and not (self._unread and self._unread.reason):
+            self._is_notice_repeated |= bool(self._counts["samples"])
+            self._end_notices(math.nan)
+
+    def _remark(self, line: bytes) -> None:
+        """A sketch that greets again has been reset."""
+        shape = shape_of(line)
+        is_words = bool(shape.text) and not shape.numbers
+        if is_words and not self._counts["samples"]:
+            self._greeting = self._greeting or shape.key * bool(re.search("[A-Za-z]", shape.key))
+        elif is_words and (shape.key == self._greeting or _STARTING.search(shape.text)):
             self._reset(line)
             self._last_time = -math.inf
-        else:
-            self._say("info", line)
-
-    _LAYOUTS: ClassVar[dict[bytes, Callable[[Any, Rows], None]]] = {
-        b"%u": _readings,
-        b"!": _leads_off,
-        b"%n%_%u": _timed_readings,
-        b"%n%_ !": _timed_readings,
-    }
+            return
+        super()._remark(line)

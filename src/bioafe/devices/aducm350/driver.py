@@ -5,7 +5,7 @@ from typing import Self
 
 from bioafe.block import Block, Stats
 from bioafe.devices._driver import Setting
-from bioafe.devices._line_driver import LINK_SETTINGS, LineDriver
+from bioafe.devices._line_driver import LINE_SETTINGS, LineDriver
 from bioafe.devices._lines import Event
 from bioafe.devices.aducm350.protocol import Decoder
 from bioafe.errors import DeviceError
@@ -21,6 +21,7 @@ class ADuCM350(LineDriver):
     """
 
     _DEVICE, _DECODER = "aducm350", Decoder
+    _BAUD, _TIMEOUT_S = 115_200, 10.0
     _IF_SILENT = (
         "press the board's reset button, since the examples measure once per reset, and check "
         "that they were built with USE_UART_FOR_DATA"
@@ -30,7 +31,7 @@ class ADuCM350(LineDriver):
         Setting("rcal_ohm", float, "the calibration resistor, for 2-wire and 4-wire"),
         Setting("rtia_ohm", float, "the TIA's resistor, for bio-isolated"),
         Setting("inamp_gain", float, "the AD8226's gain, for bio-isolated"),
-        *LINK_SETTINGS,
+        *LINE_SETTINGS,
     )
     _has_finished = False
 
@@ -43,8 +44,9 @@ class ADuCM350(LineDriver):
         rcal_ohm: float = 1000,
         rtia_ohm: float = 33_000,
         inamp_gain: float = 1.494,
-        baud: int = 115_200,
-        timeout_s: float = 10.0,
+        line: str | None = None,
+        baud: int | None = None,
+        timeout_s: float | None = None,
         buffer_bytes: int = DEFAULT_BUFFER_BYTES,
         latency_s: float = DEFAULT_LATENCY_S,
     ) -> Self:
@@ -54,6 +56,7 @@ class ADuCM350(LineDriver):
             "rcal_ohm": rcal_ohm,
             "rtia_ohm": rtia_ohm,
             "inamp_gain": inamp_gain,
+            "line": line,
         }
         return cls(port, decoder, baud, timeout_s, buffer_bytes, latency_s)
 
@@ -61,7 +64,7 @@ class ADuCM350(LineDriver):
         super()._keep(events)
         for event in events:
             if isinstance(event, Block):
-                self._has_finished = "z_ohm" in event
+                self._has_finished = event.meta["mode"] != "magnitudes"
             elif event.kind not in ("info", "warning"):
                 self._has_finished = False
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from bioafe import _checks
 from bioafe.circuit import Circuit
-from bioafe.devices._emulation import PrintingModel, Settings, digitised_phasor
+from bioafe.devices._emulation import PrintingModel, PrintingSettings, digitised_phasor
 
 __all__: list[str] = []
 
@@ -19,14 +19,16 @@ _ROWS = {"4-wire": ["4-WIRE"], "2-wire": ["AFE3 - AFE4", "AFE4 - AFE5", "AFE3 - 
 
 
 @dataclasses.dataclass(frozen=True)
-class _Settings(Settings):
+class _Settings(PrintingSettings):
     firmware: str = "4-wire"
     load: str = "(20k + 220pF) | 100k"
     freq_hz: float = 25_000
     connected: bool = True
     repeat: bool = True  # False measures once per reset, as the board does
+    baud: int = 115_200
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         _checks.one_of("firmware", self.firmware, (*_ROWS, "bio-isolated", "magnitudes"))
         _checks.whole("freq_hz", self.freq_hz, 400, 75_000)
         Circuit.parse(self.load)
@@ -37,10 +39,8 @@ def _fixed(value: float) -> str:
 
 
 class _Model(PrintingModel[_Settings]):
-    _baud = 115_200
-
     def __init__(self, **settings: Any) -> None:
-        super().__init__(_Settings().changed(settings))
+        super().__init__(_Settings(), settings)
 
     def _firmware(self) -> Iterator[str | float]:
         while True:

@@ -1,0 +1,123 @@
+"""Listen to a port without writing to it, show its lines, and print the command that reads them."""
+
+import argparse
+import re
+import sys
+import time
+from typing import Any
+
+from bioafe import _checks
+from bioafe.cli._common import report
+from bioafe.devices import _identify, _registry
+from bioafe.devices._baud import BaudSearch, is_garbled
+from bioafe.devices._lines import shown
+from bioafe.errors import DeviceError
+from bioafe.transport._link import Link
+
+_FIRST_BAUD = 115_200
+_ENOUGH_SAMPLES, _MOST_BYTES, _SHOWN_LINES = 8, 1 << 16, 8
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--port", required=True, help="a name or a pyserial URL")
+    parser.add_argument("--baud", type=int, help="default: try the usual rates")
+    about = "the longest to listen; default: 20"
+    parser.add_argument("--seconds", type=float, default=20, metavar="S", help=about)
+
+
+def run(args: argparse.Namespace) -> int:
+    seconds = _checks.positive("--seconds", args.seconds)
+    baud = None if args.baud is None else _checks.whole("--baud", args.baud, 1)
+    link = Link(args.port, baud=baud or _FIRST_BAUD)
+    try:
+        search = BaudSearch(_FIRST_BAUD) if baud is None and link.has_baud else None
+        data, size = _listen(link, search, seconds)
+    finally:
+        link.close()
+    if not size:
+        raise DeviceError(
+            f"nothing came from {args.port} in {seconds:g} s; press the board's reset button as "
+            "this listens. A stimulator says nothing unless it is asked"
+        )
+    if not data or is_garbled(data[-256:]):
+        where = f"at {baud} baud" if baud else "at any baud rate that was tried"
+        raise DeviceError(f"the {size} bytes from {args.port} are no text {where}")
+    found = _describe(args.port, search.baud if search else baud, data)
+    report(args, found, _as_text(found))
+    return 0 if found["command"] else 1
+
+
+def _listen(link: Link, search: BaudSearch | None, seconds: float) -> tuple[bytes, int]:
+    """What came at the last rate, and how many bytes came in all."""
+    data, size, judged = b"", 0, 0
+    deadline = time.monotonic() + seconds
+    while (now := time.monotonic()) < deadline and len(data) < _MOST_BYTES:
+        time.sleep(0.025)
+        try:
+            more = link.drain()
+        except DeviceError as error:
+            if not data:
+                raise
+            print(f"bioafe: {error}", file=sys.stderr)
+            break
+        data, size = data + more, size + len(more)
+        if search and search.hear(more, now):
+            search.move_on(now, link.set_baud)
+            data, judged = b"", 0
+        elif (lines := data.count(b"\n")) > max(1.3 * judged, _ENOUGH_SAMPLES):
+            judged = lines
+            if _is_enough(data):
+                break
+    return data, size
+
+
+def _is_enough(data: bytes) -> bool:
+    trial = _identify.identify(data)
+    unread, lines = trial.decoder._unread, data.count(b"\n")
+    is_read = sum(map(len, trial.blocks)) >= _ENOUGH_SAMPLES
+    return (is_read and (lines > 40 or trial.device != "ad8232")) or bool(
+        unread and unread.reason and lines > 20
+    )
+
+
+def _describe(port: str, baud: int | None, data: bytes) -> dict[str, Any]:
+    trial = _identify.identify(data)
+    unread = None if trial.blocks else trial.decoder._unread
+    words = ["bioafe stream", trial.device, "--port", _quoted(port)]
+    words += [f"--baud {baud}"] * bool(baud)
+    words += [f'--line "{unread.offer}"'] if unread else []
+    notes = [message.text for message in trial.messages if message.kind == "warning"]
+    if unread:
+        reason = unread.reason or "they name no measurement that bioafe knows"
+        notes.append(f"the instrument and the names in --line are guesses, since {reason}")
+    is_found = bool(trial.blocks or unread)
+    lines = re.split(rb"[\r\n]+", data)
+    return {
+        "port": port,
+        "baud": baud,
+        "lines": [shown(line) for line in lines[1:-1][-_SHOWN_LINES:] or lines],
+        "device": trial.device if is_found else None,
+        "channels": list(trial.blocks[-1].channels) if trial.blocks else [],
+        "line": unread.offer if unread else None,
+        "notes": list(dict.fromkeys(notes)),
+        "command": " ".join(words) if is_found else None,
+    }
+
+
+def _quoted(port: str) -> str:
+    if re.fullmatch(r"[\w/:.@+-]+", port):
+        return port
+    return f'"{port}"' if sys.platform == "win32" else "'" + port.replace("'", "'\\''") + "'"
+
+
+def _as_text(found: dict[str, Any]) -> str:
+    rate = f" at {found['baud']} baud" if found["baud"] else ""
+    text = [f"{found['port']} prints{rate}:", "", *(f"    {line}" for line in found["lines"]), ""]
+    if not found["command"]:
+        return "\n".join(
+            [*text, "No line of numbers recurs. If data comes later, raise --seconds."]
+        )
+    if found["channels"]:
+        text.append(f"As an {_registry.DRIVERS[found['device']]}: {', '.join(found['channels'])}")
+    text += [f"note: {note}" for note in found["notes"]]
+    return "\n".join([*text, "", found["command"]])

@@ -1,0 +1,74 @@
+"""How long to wait for a board that prints by itself, and when its stream's time is up."""
+
+import math
+
+from bioafe.block import Block
+
+_LONGEST_START_S = 120  # however much progress is printed
+_CYCLES = 40  # two DFTs of up to 16 cycles each, and settling
+_RESET_PAUSE_S, _OPENING_S, _BETWEEN_LINES_S = 0.4, 1.0, 0.03
+
+
+class Patience:
+    """A board that is making progress is not silent.
+
+    `slow_s` is how long its firmware may work without a word as it starts or sweeps; 0 keeps
+    strictly to `timeout_s`.
+    """
+
+    def __init__(self, timeout_s: float, slow_s: float) -> None:
+        self._timeout_s, self._slow_s = timeout_s, slow_s
+        self._lowest_hz, self._highest_hz = math.inf, 0.0
+        self._is_starting = False
+        self.begin(0)
+
+    def begin(self, now: float) -> None:
+        self._data_at = self._progress_at = now
+
+    def note_start(self) -> None:
+        self._is_starting = True
+
+    def note_block(self, block: Block) -> None:
+        self._is_starting &= not len(block)
+        if self._slow_s and "freq_hz" in block and len(block):
+            self._lowest_hz = min(self._lowest_hz, block["freq_hz"].min())
+            self._highest_hz = max(self._highest_hz, block["freq_hz"].max())
+
+    def note_progress(self, now: float) -> None:
+        self._progress_at = min(now, self._data_at + _LONGEST_START_S)
+
+    @property
+    def allowed_s(self) -> float:
+        if not self._slow_s:
+            return self._timeout_s
+        is_slow = self._is_starting or self._lowest_hz < self._highest_hz
+        return max(self._timeout_s, self._slow_s * is_slow, _CYCLES / self._lowest_hz)
+
+    def has_run_out(self, now: float) -> bool:
+        return now - self._progress_at > self.allowed_s
+
+
+class Duration:
+    """It counts from the first data. Opening a port resets an Arduino, so with `may_reset` what
+    comes before a pause in the first second is stale, and it counts from the data after that."""
+
+    def __init__(self, duration_s: float, *, may_reset: bool) -> None:
+        self._duration_s, self._may_reset = duration_s, may_reset
+        self._deadline = math.inf
+        self._first_at = self._heard_at = math.inf
+        self.has_begun = False
+
+    def note(self, now: float, *, has_bytes: bool, has_samples: bool, pause_s: float = 0) -> None:
+        is_opening = self._may_reset and self._heard_at - self._first_at < _OPENING_S
+        if is_opening and max(pause_s, 0 if has_bytes else now - self._heard_at) > _RESET_PAUSE_S:
+            self._deadline, self._may_reset, self.has_begun = math.inf, False, False
+        if has_bytes:
+            self._first_at, self._heard_at = min(self._first_at, now), now
+        if has_samples:
+            self._deadline, self.has_begun = min(self._deadline, now + self._duration_s), True
+
+    def is_over(self, now: float) -> bool:
+        is_opening = self._may_reset and self._heard_at - self._first_at < _OPENING_S
+        # Stale lines come all at once, and only more bytes show that these were not.
+        is_in_doubt = is_opening and self._heard_at < self._deadline - _BETWEEN_LINES_S
+        return now >= self._deadline and not is_in_doubt
