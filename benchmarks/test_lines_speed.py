@@ -65,6 +65,52 @@ def test_impedance_lines(race, name):
     np.testing.assert_allclose(z_ohm, magnitude * np.exp(1j * np.radians(phase)), rtol=1e-12)
 
 
+LAYOUTS = {
+    "ECG": {
+        "stock": "{code}\r\n",
+        "labelled": "ECG:{code} LO:0\r\n",
+        "Teleplot": ">ecg:{code}\n>lo+:0\n>lo-:0\n",
+        "JSON": '{{"ecg":{code},"leads_off":false}}\n',
+        "columns": "{code},0,0\r\n",
+        "volts": "{volts:.3f}\r\n",
+    },
+    "Impedance": {
+        "stock": "Freq:50000.00 RzMag: {mag:f} Ohm , RzPhase: {deg:f} \n",
+        "labelled": "freq=50000.0Hz |Z|={mag:.3f}ohm phase={deg:.3f}deg\n",
+        "two lines": "Freq:50000.00\r\nRzMag: {mag:f} Ohm, RzPhase: {deg:f}\r\n",
+        "JSON": '{{"freq":50000,"mag":{mag:g},"phase":{deg:g}}}\n',
+        "columns": "50000.00,{mag:f},{deg:f}\r\n",
+        "checked": "f=50000.0 re={re:.2f} im={im:.2f} mag={mag:.2f} phase={deg:.2f}\n",
+    },
+}
+
+
+@pytest.mark.parametrize(("kind", "name"), [(k, name) for k in LAYOUTS for name in LAYOUTS[k]])
+def test_learned_layouts(race, kind, name):
+    """64 kB of each, so the times compare as bytes per second."""
+    z_ohm = (500 + NOISE) * np.exp(1j * np.radians(NOISE[::-1] - 6))
+    codes = np.resize(CODES["AD8232"], 2 * LINES)
+    lines = [
+        LAYOUTS[kind][name].format(
+            code=code, volts=code / 204.8, mag=abs(z), deg=np.angle(z, True), re=z.real, im=z.imag
+        )
+        for code, z in zip(codes, np.resize(z_ohm, len(codes)), strict=True)
+    ]
+    count = int(np.searchsorted(np.cumsum(list(map(len, lines))), 64_000))
+    data = "".join(lines[:count]).encode()
+    decoder = (ad8232 if kind == "ECG" else ad5940).Decoder()
+    decoder.feed(b"freq_hz,magnitude_ohm,phase_deg\n" * (kind != "ECG") + data)
+    work, label = f"{kind} lines by layout", "bioafe" if name == "stock" else name
+    result = race(work, label, lambda: decoder.feed(data), amount=64_000, unit="B")
+    block = bioafe.Block.concatenate(result)
+    if kind == "ECG":
+        np.testing.assert_allclose(
+            block["ecg_mv"], (codes[:count] / 0.2048 - 1650) / 1100, atol=1e-3
+        )
+    else:
+        np.testing.assert_allclose(block["z_ohm"], z_ohm[:count], atol=0.01)
+
+
 @contextlib.contextmanager
 def flooding(device_end, tmp_path):
     """Another process writes ECG lines as fast as the pty takes them."""

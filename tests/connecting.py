@@ -1,6 +1,12 @@
 """Opens each kind of driver against its emulator."""
 
 import contextlib
+import math
+import os
+import threading
+import time
+import tty
+from select import select
 
 from stimulating import prepared
 
@@ -47,3 +53,36 @@ def connected(name, settings=None, *, link=None, **options):
         open_driver(name, emulator.port, **options) as device,
     ):
         yield device, emulator
+
+
+@contextlib.contextmanager
+def printing(*script):
+    """A port, and a call that starts its board. Text is printed at once, a number is a pause in
+    seconds, and (text, rate_hz) prints its lines at that rate. Nothing may be written to it."""
+    device_end, host_end = os.openpty()
+    tty.setraw(host_end)
+    is_over = threading.Event()
+
+    def play():
+        due = time.monotonic()
+        for step in script:
+            text, rate_hz = step if isinstance(step, tuple) else (step, math.inf)
+            if isinstance(text, int | float):
+                due += text
+                continue
+            for line in (text.encode() if isinstance(text, str) else text).splitlines(True):
+                if is_over.wait(due - time.monotonic()):
+                    return
+                os.write(device_end, line)
+                due += 1 / rate_hz
+
+    player = threading.Thread(target=play, daemon=True)
+    try:
+        yield os.ttyname(host_end), player.start
+        assert not select([device_end], [], [], 0)[0]
+    finally:
+        is_over.set()
+        if player.is_alive():
+            player.join(1)
+        os.close(device_end)
+        os.close(host_end)

@@ -280,6 +280,15 @@ def test_ecg_with_beats_leads_off_and_a_pulled_cable(user, tmp_path):
     assert set(pd.read_csv(tmp_path / "ecg.csv")["leads_off"]) == {0, 1}
 
 
+def test_a_line_and_another_baud_rate(user):
+    with bioafe.emulate("ad8232", timed=True, baud=115_200) as board:
+        user.connect("ad8232", board.port, line="{clock},{code")
+        assert "at character 9" in user.window.error.text()
+        user.connect("ad8232", board.port, line="{tick},{code}")
+        user.wait(lambda: user.window.bench.device.stats.samples > 100)
+        assert user.window.bench.device.baud == 115_200
+
+
 def test_guided_calibration_then_a_cole_fit(user, tmp_path):
     panel = user.connect("ad5933", "emulator:i2c")
     assert "known resistor" in panel.guide.text()

@@ -1,5 +1,7 @@
 """What all the decoders of text promise."""
 
+import copy
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -7,6 +9,7 @@ import pytest
 from decoding import blocks, decode, flattened, joined, kinds
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from printouts import ECGS, SPECTRA, ecg, spectrum
 from test_ad5940 import BIA, EDA
 from test_aducm350 import FOUR_WIRE, TWO_WIRE
 
@@ -48,6 +51,10 @@ PIECES = {
         "time\n",
     ],
 }
+for device, *layout in SPECTRA.values():
+    PIECES[globals()[device]].append("".join(spectrum(*layout).splitlines(keepends=True)[:9]))
+for options in ECGS.values():
+    PIECES[ad8232].append("".join(ecg(**options).splitlines(keepends=True)[282:306]))
 each_protocol = pytest.mark.parametrize("protocol", PIECES, ids=lambda module: module.__name__)
 
 
@@ -89,6 +96,50 @@ def test_endless_noise_is_not_kept(protocol, noise):
     assert kept < 20_000
     assert len(joined(decode(decoder, good)).gaps) == 1
     assert decoder.stats.skipped_bytes >= 30 * len(noise)
+
+
+@each_protocol
+@pytest.mark.parametrize("kind", ["bytes", "numbers", "labels", "cycles"])
+def test_noise_of_any_kind_is_not_kept_while_learning(protocol, kind):
+    rng, decoder = np.random.default_rng(0), protocol.Decoder()
+
+    def word():
+        return bytes(rng.integers(97, 123, 9, np.uint8))
+
+    def noise():
+        if kind == "bytes":
+            return rng.bytes(20_000)
+        if kind == "numbers":
+            return rng.choice(np.frombuffer(b"0123456789,.-; \n", np.uint8), 4000).tobytes()
+        lines = [b"%s: 5 freq=%d %s\n" % (word(), i, word()) for i in range(220)]
+        return b"".join(lines if kind == "labels" else (line * 4 for line in lines[:55]))
+
+    decoder.feed(b"\n1-1\n")  # or a first line of digits would be a stock sketch's
+    for _ in range(3):
+        assert blocks(decoder.feed(noise())) == []
+        assert len(pickle.dumps(decoder)) < 300_000
+    assert decoder.stats.messages > 50
+
+
+def test_a_decoder_can_be_copied_while_it_learns():
+    lines = ecg("ECG: {code}\n").encode()
+    for cut in (30, 300):
+        decoder = ad8232.Decoder()
+        events = decoder.feed(lines[:cut])
+        for twin in (copy.deepcopy(decoder), pickle.loads(pickle.dumps(decoder))):
+            assert len(joined(events + decode(twin, lines[cut:]))) == 600
+
+
+@given(st.text('{}_\\nx., "%a1\n', max_size=20) | st.text(max_size=9), st.binary(max_size=30))
+def test_any_template_is_refused_or_runs(line, data):
+    try:
+        decoder = ad8232.Decoder(line="{code}" + line)
+    except ValueError as error:
+        problem = str(error)
+    else:
+        decode(decoder, (b"512" + line.encode(errors="replace") + b"\n") * 4 + data)
+        problem = None
+    assert problem is None or "is refused at" in problem
 
 
 def test_an_overflow_joins_no_lines_and_is_a_gap():

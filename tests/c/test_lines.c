@@ -46,9 +46,28 @@ static void check_text(void) {
     scan_all(text, size);
 }
 
+static void check_records(void) {
+    const char text[] =
+        "F 1.5e3 x7,\nZ=+007 50%\n\0\0ok -0.250\nF nan y,\nZ=TRUE 1%\nok 2.000\nF 1 z,\n";
+    const char *layout = "F%g %s ,\nZ =%z%u %%\n%0 ok%3";
+    double values[2 * BIOAFE_RECORD_MAX_FIELDS];
+    bioafe_record_run run = bioafe_records_scan(layout, text, sizeof text - 1, values, 128);
+    CHECK(run.rows == 2 && run.values == 8 && run.size == sizeof text - 8 && run.is_open);
+    CHECK(values[0] == 1500 && values[1] == 7 && values[2] == 50 && values[3] == -0.25);
+    CHECK(values[4] != values[4] && values[5] == 1 && values[7] == 2);
+    run = bioafe_records_scan(layout, text, sizeof text - 1, values, BIOAFE_RECORD_MAX_FIELDS);
+    CHECK(run.rows == 1 && run.is_open);
+    const char *const misfits[] = {"F 01 x,\n", "F 1. x,\n", "F 1 ,\n", "F 1 x,\nZ=1 2\n"};
+    for (size_t i = 0; i < 4; i++) {
+        run = bioafe_records_scan(layout, misfits[i], strlen(misfits[i]), values, 128);
+        CHECK(!run.rows && !run.size && !run.is_open);
+    }
+}
+
 void test_lines(void) {
     for (int round = 0; round < 2000; round++)
         check_text();
+    check_records();
 
     const uint32_t words[] = {0x007DFFFF, 0x007E0000, 0x00168000}; /* from the data sheet */
     int32_t value[3];

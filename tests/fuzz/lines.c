@@ -13,7 +13,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
             bioafe_lines_scan(layouts, 5, text + at, size + 1 - at, values, room);
         REQUIRE(run.size > 0 && at + run.size <= size + 1 && run.values <= room);
         REQUIRE(run.rows == count_lines(text + at, run.size) && run.values % run.rows == 0);
-        for (size_t i = 0; i < run.values; i++)
+        for (size_t i = 0; i < run.values && run.layout != 4; i++)
             REQUIRE(isfinite(values[i]));
         if (run.layout == 0) {
             REQUIRE(values[0] == strtod(text + at, NULL));

@@ -20,6 +20,7 @@ USUAL_BAUDS += (921_600, 1_000_000, 2_000_000, 74_880, 4800)
 _JUDGED_BYTES, _FEWEST_BYTES = 256, 12
 _FIRST_DOUBT_S = 0.3  # an ESP's boot loader talks briefly at a rate of its own
 _SHORTEST_WAIT_S = 1.0
+_ORDINARY = re.compile(r'[\n\r]|[a-z]{3} [a-z]{2}|\d[,; ]+-?[\d.]+[,; ]+-?\d|!{9}|\.{5}|": ?\d')
 _ODD = re.compile(r"[^\t\n\r\x1b -~\xa0-\ufffc\U00010000-\U0010ffff]")
 
 
@@ -29,8 +30,10 @@ def is_garbled(data: bytes) -> bool:
     if any(count > 1 and b"0\r" in line + b"\r" for line, count in Counter(lines).items()):
         return False  # whatever their encoding or padding
     text = data.decode(errors="replace")
-    is_endless = len(data) >= _JUDGED_BYTES and not re.search(r"[\n\r]|\d\d|!!|\.\.", text)
-    return is_endless or 5 * len(_ODD.findall(text)) > len(text)
+    is_endless = len(data) >= _JUDGED_BYTES / 2 and not _ORDINARY.search(text)
+    # A rate that is nearly right turns digits into letters.
+    is_babble = len(set(text.split())) > 8 and not re.search(r"[\d ]", text)
+    return is_endless or is_babble or 5 * len(_ODD.findall(text)) > len(text)
 
 
 class BaudSearch:
@@ -66,9 +69,11 @@ class BaudSearch:
         if self._heard:
             self._longest_wait_s = max(self._longest_wait_s, now - self._heard_at)
         self._heard, self._heard_at = (self._heard + data[-_JUDGED_BYTES:])[-_JUDGED_BYTES:], now
-        # What was on its way as the rate changed is garbled, so the latest bytes count.
-        latest = self._heard[-max(len(self._heard) // 2, _FEWEST_BYTES) :]
-        is_bad = is_garbled(self._heard) and (is_garbled(latest) or b"\n" not in self._heard)
+        # What was on its way as the rate changed is garbled, so the latest bytes count too.
+        latest = self._heard[-max(len(data), _FEWEST_BYTES) :]
+        is_bad = is_garbled(self._heard) and (
+            (is_garbled(latest) and is_garbled(data[-_JUDGED_BYTES:])) or b"\n" not in self._heard
+        )
         if len(self._heard) < _FEWEST_BYTES or not is_bad:
             self._garbled_at = None
             return False

@@ -10,7 +10,7 @@ from bioafe import _core
 from bioafe._text.lines.fields import Values
 from bioafe._text.lines.learner import Reading
 from bioafe._text.lines.resemblance import is_message, is_spliced
-from bioafe._text.lines.shape import Shape, shape_of
+from bioafe._text.lines.shape import Shape, encode, shape_of
 from bioafe.devices._lines import Channels, LineDecoder, Rows
 from bioafe.devices._records import Assembler, Record
 
@@ -70,6 +70,7 @@ class FollowingDecoder(LineDecoder):
         is_full = is_open and end - stop > self._MAX_LINE_BYTES * len(layout.lines)
         may_continue = is_open and (not is_final or is_full)
         rows = Rows(values, memoryview(text)[at:stop], may_continue, len(layout.lines))
+        rows.next_line = b"" if is_open else text[stop : text.index(b"\n", stop)]
         return self._hand_over(FollowingDecoder._pass_on, rows, text, at, stop)
 
     def _pass_on(self, rows: Rows) -> None:
@@ -128,8 +129,11 @@ class FollowingDecoder(LineDecoder):
             self._line = line
 
     def _reject(self, line: bytes, kind: str | None = None, lost: int | None = None) -> None:
-        if self._headings > 1:  # it may have been one
-            self._heading = None
+        if self._reading and (heading := self._reading.layout.heading):
+            # It may have been one. A heading that came only once is kept unless the words fit.
+            words = (encode(heading.key[at : at + 3]) for at in range(len(heading.key) - 2))
+            if self._headings > 1 or any(word.isalpha() and word in line for word in words):
+                self._heading = None
         if self._reading and lost is None and not self._is_joining and self._assembler.spoil():
             lost = 0
         super()._reject(line, kind, lost)

@@ -7,13 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioafe._text.lines.fields import Field, Roles, UnclearError, Values
-from bioafe._text.lines.impedance import find_impedance, likely_names
+from bioafe._text.lines.impedance import MAX_PHASE_DEG, find_impedance, likely_names
 from bioafe.devices._learning import LearningDecoder
 from bioafe.devices._lines import Channels, Rows
 from bioafe.devices._sweeps import SweepCounter
 
 OPEN_OHM = 1e9  # an open input can print a huge finite value
-MAX_PHASE_DEG = 540.001  # the sum of three arctangents
 _MARGIN = 4e-3
 _RECENT = 512
 
@@ -128,7 +127,7 @@ class ImpedanceDecoder(LearningDecoder):
             self._recent_hz = np.concatenate([self._recent_hz, freq_hz])[-_RECENT:].copy()
         self._remarks_since = 0
         ohms = channels.get("z_ohm", channels.get("magnitude_ohm"))
-        if not self._has_read_zero and ohms is not None and ohms.ndim == 1 and not ohms.all():
+        if not self._has_read_zero and ohms is not None and ohms.ndim == 1 and (ohms == 0).any():
             if place := int(np.argmin(ohms != 0)):
                 super()._add_block({name: a[:place] for name, a in channels.items()}, meta)
                 channels = {name: a[place:] for name, a in channels.items()}

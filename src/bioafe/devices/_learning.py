@@ -11,15 +11,15 @@ from bioafe._text.lines.fields import Field, Roles, Source
 from bioafe._text.lines.headers import read_header, renames
 from bioafe._text.lines.labels import Label
 from bioafe._text.lines.layout import Layout, Line
-from bioafe._text.lines.learner import Learner, Reading, Unread, could_be_data
-from bioafe._text.lines.resemblance import has_own_word, is_spliced, key_of_pattern
+from bioafe._text.lines.learner import STOCK, Learner, Reading, Unread, could_be_data
+from bioafe._text.lines.resemblance import has_own_word, is_message, is_spliced, key_of_pattern
 from bioafe._text.lines.shape import Shape, encode, shape_of
 from bioafe.devices._following import FollowingDecoder
 from bioafe.devices._lines import NOT_FINITE, Event, Rows, shown
 
 Handler: TypeAlias = Callable[[bytes], None]
 
-_HELD_LINES, _HELD_BYTES = 400, 1 << 16
+_HELD_LINES, _HELD_BYTES = 400, 1 << 15
 _RECORDS = 3  # that must agree
 _RECORDS_IF_SUSPECT = 32  # of a kind that damage could make of the data so far
 _TRIALS = {*range(1, 9), 12, 16, 24, 32, 33, 48, 64, 100, 200}  # bounds the work on noise
@@ -54,6 +54,7 @@ class LearningDecoder(FollowingDecoder):
         self._held_bytes = 0
         self._held_from = 0, False  # the first one's number, and whether it may be a fragment
         self._is_replaying = self._is_unrolling = self._was_message = self._is_garbled = False
+        self._banner_line = -1  # the number of the latest whole line of mere words
         self._has_words = False  # whether a message is among the lines being replayed
         self._is_settled = False  # on a layout that gave samples
         self._probation_ends = 0  # the sample up to which bare readings are only presumed
@@ -91,7 +92,7 @@ class LearningDecoder(FollowingDecoder):
 
     def _adopt(self, reading: Reading) -> None:
         self._follow(reading)
-        self._verdicts, self._unread, self._is_settled = {}, None, True
+        self._verdicts, self._unread, self._is_settled, self._is_garbled = {}, None, True, False
         for assumption in reading.roles.assumed:
             self._tell("warning", f"assumed that {assumption}")
         for warning in reading.roles.warnings:
@@ -168,8 +169,9 @@ class LearningDecoder(FollowingDecoder):
 
     def _presume(self, line: bytes) -> None:
         """A stock sketch's first reading need not wait for more, if nothing speaks against it."""
-        is_doubted = self._is_garbled or any(map(could_be_data, self._learner.shapes))
-        if not (self._given or is_doubted) and self._is_stock_reading(line):
+        if self._given or self._is_garbled or not self._is_stock_reading(line):
+            return
+        if all(shape.is_text and not could_be_data(shape) for shape in self._learner.shapes):
             self._settle(may_learn=False)
             layout = Layout((Line(("", ""), "u", (Label(),)),))
             self._adopt(Reading(layout, Roles({"code": Source(0)})))
@@ -181,6 +183,9 @@ class LearningDecoder(FollowingDecoder):
         handler = self._broken_off if is_break else self._recognise(line)
         if self._counts["samples"] >= self._probation_ends and not self._held:
             self._probation_ends = 0
+        if not (self._is_joining or shape.numbers) and shape.is_text:
+            is_banner = _WORD.search(shape.text) or self._banner_line == self._line - 1
+            self._banner_line = self._line if is_banner else -1
         if not self._is_replaying:
             self._note_progress(shape, is_stock=bool(handler))
         if handler and self._is_urgent(line):
@@ -219,14 +224,15 @@ class LearningDecoder(FollowingDecoder):
     def _stray(self, line: bytes, shape: Shape) -> None:
         """A line that gives no sample."""
         verdict = self._verdicts.get(shape.key)
-        self._is_garbled |= not (shape.is_text or self._is_settled)
         if not shape.text:
             is_remark = not self._is_bare or self._was_message or self._has_words
         elif not (self._is_settled or verdict) and could_be_data(shape) and NOT_FINITE.search(line):
             is_remark = False
         else:
-            is_remark = not verdict.reason if verdict else self._is_remark(shape)
+            is_words = not (self._is_settled or shape.numbers) and is_message(shape, ())
+            is_remark = not verdict.reason if verdict else is_words or self._is_remark(shape)
         if not is_remark:
+            self._is_garbled |= not (self._is_settled or (self._is_joining and shape.is_text))
             self._reject(line, "unread" if verdict else None)
             return
         self._was_message |= bool(shape.text)
@@ -263,7 +269,9 @@ class LearningDecoder(FollowingDecoder):
     ) -> None:
         if not self._held:
             self._held_from = self._line, self._is_joining
-            self._learner.clear(is_joining=self._is_joining, follows_message=self._was_message)
+            self._learner.clear(
+                is_joining=self._is_joining, follows_banner=self._banner_line == self._line - 1
+            )
         self._held.append(line)
         self._held_bytes += len(line)
         if self._given:
@@ -273,10 +281,7 @@ class LearningDecoder(FollowingDecoder):
         else:
             verdict = self._verdicts.get(shape.key)
             may_anchor &= not (verdict and not verdict.may_change) and self._may_anchor(shape)
-        # A stock line stands for itself, and is never part of a record.
-        self._learner.add(
-            shape._replace(key="\0", text="\0") if is_stock else shape, may_anchor=may_anchor
-        )
+        self._learner.add(STOCK if is_stock else shape, may_anchor=may_anchor)
         if not shape.numbers or not could_be_data(shape):
             self._learner.headers.note(shape)
         is_full = len(self._held) >= _HELD_LINES or self._held_bytes >= _HELD_BYTES
@@ -292,8 +297,9 @@ class LearningDecoder(FollowingDecoder):
 
     def _settle(self, *, may_learn: bool = True) -> None:
         if self._held and may_learn:
-            is_first = not (self._counts["samples"] or self._is_garbled)
-            is_clean = all(shape.is_text or shape.key == "\0" for shape in self._learner.shapes[1:])
+            has_recurred = self._unread or max(self._learner.counts.values(), default=0) >= _RECORDS
+            is_first = not (self._counts["samples"] or self._is_garbled or has_recurred)
+            is_clean = all(shape.is_text for shape in self._learner.shapes[1:])
             self._decide(is_final=True, fewest=1 if is_first and is_clean else _RECORDS)
         elif self._held:
             self._replay()

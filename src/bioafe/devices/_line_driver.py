@@ -125,7 +125,7 @@ class LineDriver(Driver):
         before = seen = self.stats
         progress = self._progress
         self._patience.begin(now := time.monotonic())
-        duration.note(now, has_bytes=False, has_samples=bool(self._blocks))
+        duration.note(now, 0, has_samples=bool(self._blocks))
 
         def is_over() -> bool:
             return (
@@ -144,17 +144,17 @@ class LineDriver(Driver):
             if self.stats.samples == before.samples and self._patience.has_run_out(now):
                 self._keep(self._receiver.conclude())
             stats = self.stats
-            has_bytes, has_samples = (
-                stats.received_bytes > seen.received_bytes,
+            size, has_samples = (
+                stats.received_bytes - seen.received_bytes,
                 stats.samples > seen.samples,
             )
-            duration.note(now, has_bytes=has_bytes, has_samples=has_samples, pause_s=self._pause_s)
+            duration.note(now, size, has_samples=has_samples, pause_s=self._pause_s)
             seen = stats
             if has_samples:
                 before = stats
                 self._patience.begin(now)
             elif self._patience.has_run_out(now) and not is_last:
-                return self._explain_silence(before)
+                return None if duration.is_up(now) else self._explain_silence(before)
             if is_last and is_over():
                 return None
             yield from self._take_blocks()

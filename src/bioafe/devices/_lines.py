@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from bioafe import _checks
 from bioafe.block import Block, Gap, Stats, _adopt
 
-_SHOWN_BYTES = 200
+_SHOWN_BYTES, _OPENING_BYTES = 200, 4096
 _RETURNS = re.compile(rb"(?<![^\n])(?:[ -~\t]{1,200}\r){4}(?=[ -~])")
 NOT_FINITE = re.compile(rb"(?<![a-z])(nan|inf|ovf)", re.IGNORECASE)
 
@@ -43,6 +43,7 @@ class Rows:
     ) -> None:
         self.values, self._text, self.may_continue = values, text, may_continue
         self.height, self.held = height, 0
+        self.next_line = b""  # if that is known, and of another kind
         self.is_first_refused = self.is_last_delivered = False
 
     @cached_property
@@ -131,9 +132,10 @@ class LineDecoder:
     def _with_line_feeds(self, data: bytes | bytearray | memoryview) -> bytes:
         """After what is pending. A firmware shows at its start that it ends lines with CR alone."""
         kept, text = b"", b"".join([self._pending, data] if self._pending else [data])
+        opening = _OPENING_BYTES - self._counts["received_bytes"] + len(text)
         if self._was_return is not None:
             kept, text = self._pending, bytes(data)
-        elif not self._counts["samples"] and (found := _RETURNS.search(text, 0, 4096)):
+        elif opening > 0 and (found := _RETURNS.search(text, 0, opening)):
             kept, text = text[: found.start()], text[found.start() :]
         else:
             return text
@@ -307,6 +309,7 @@ class LineDecoder:
         self._decode(self._pending, end, is_final=True)
         rest, self._pending = self._head + self._pending[end:], b""
         self._head, size = b"", len(rest) + self._excess
+        rest = rest if rest.strip(b"\0") else b""  # the padding of the last line
         excess, self._excess = self._excess, 0
         # A line that ends in a digit may have had more of them.
         if may_be_whole and rest.strip() and not excess and not rest[-1:].isdigit():

@@ -6,7 +6,8 @@ from bioafe.block import Block
 
 _LONGEST_START_S = 120  # however much progress is printed
 _CYCLES = 40  # two DFTs of up to 16 cycles each, and settling
-_RESET_PAUSE_S, _OPENING_S, _BETWEEN_LINES_S = 0.4, 1.0, 0.03
+_RESET_PAUSE_S, _LONGEST_RESET_S = 0.4, 3.0
+_OPENING_S, _BETWEEN_LINES_S, _STALE_BYTES = 1.0, 0.03, 4096
 
 
 class Patience:
@@ -49,26 +50,37 @@ class Patience:
 
 
 class Duration:
-    """It counts from the first data. Opening a port resets an Arduino, so with `may_reset` what
-    comes before a pause in the first second is stale, and it counts from the data after that."""
+    """It counts from the first data. Opening a port resets an Arduino, so with `may_reset` a little
+    data before a pause in the first second is stale, and it counts from the data after that."""
 
     def __init__(self, duration_s: float, *, may_reset: bool) -> None:
         self._duration_s, self._may_reset = duration_s, may_reset
-        self._deadline = math.inf
-        self._first_at = self._heard_at = math.inf
-        self.has_begun = False
+        self._deadline = self._first_at = self._heard_at = math.inf
+        self._size = 0
 
-    def note(self, now: float, *, has_bytes: bool, has_samples: bool, pause_s: float = 0) -> None:
-        is_opening = self._may_reset and self._heard_at - self._first_at < _OPENING_S
-        if is_opening and max(pause_s, 0 if has_bytes else now - self._heard_at) > _RESET_PAUSE_S:
-            self._deadline, self._may_reset, self.has_begun = math.inf, False, False
-        if has_bytes:
+    @property
+    def has_begun(self) -> bool:
+        return self._deadline < math.inf or (self._duration_s == math.inf and self._size > 0)
+
+    def note(self, now: float, size: int, *, has_samples: bool, pause_s: float = 0) -> None:
+        """So many bytes have come, after a wait of `pause_s`."""
+        if size and self._is_opening and pause_s > _RESET_PAUSE_S:
+            self._deadline, self._may_reset = math.inf, False
+        if size:
             self._first_at, self._heard_at = min(self._first_at, now), now
+            self._size += size
         if has_samples:
-            self._deadline, self.has_begun = min(self._deadline, now + self._duration_s), True
+            self._deadline = min(self._deadline, now + self._duration_s)
+
+    @property
+    def _is_opening(self) -> bool:
+        is_early = self._heard_at - self._first_at < _OPENING_S
+        return self._may_reset and is_early and self._size <= _STALE_BYTES
+
+    def is_up(self, now: float) -> bool:
+        return now >= self._deadline
 
     def is_over(self, now: float) -> bool:
-        is_opening = self._may_reset and self._heard_at - self._first_at < _OPENING_S
-        # Stale lines come all at once, and only more bytes show that these were not.
-        is_in_doubt = is_opening and self._heard_at < self._deadline - _BETWEEN_LINES_S
-        return now >= self._deadline and not is_in_doubt
+        """Stale lines come all at once, and only more bytes show that these were not."""
+        is_in_doubt = self._is_opening and self._heard_at < self._deadline - _BETWEEN_LINES_S
+        return self.is_up(now) and not (is_in_doubt and now - self._heard_at < _LONGEST_RESET_S)

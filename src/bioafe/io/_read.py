@@ -156,11 +156,13 @@ def _read_text(text: Text, request: Request) -> list[Block]:
             device = named
         if device:
             return _logs.read_log(text, device, request, stamps)
-    for reader in _instruments.READERS:
+    guess = _logs.guess_device(text) if request.columns is None and not named else None
+    # A plotter's traces are a table, until the user says that they are an AD8232's.
+    for reader in _instruments.READERS if guess in (None, "ad8232") else ():
         if (block := reader(text, request)) is not None:
             return [_with_device(block, text.source, request)]
-    if request.columns is None and not named and (device := _logs.guess_device(text)):
-        return _logs.read_log(text, device, request, stamps)
+    if guess:
+        return _logs.read_log(text, guess, request, stamps)
     if _csv.is_cut_in_header(text):
         warn(f"{text.source} is incomplete: its recording was cut off before the first sample")
         return [Block({}, meta={"format": _csv.OURS, "complete": False})]

@@ -1,12 +1,16 @@
 """Finds the lines that make up one record, among the first that a board prints."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from bioafe._text.lines.layout import MAX_LINES
 from bioafe._text.lines.shape import NUMBER
+
+_USUAL, _TURNS_IF_OPEN = 0.75, 7
+_RULE = re.compile(r"$|[-=*_#~]{3}")
 
 
 class Cycle(NamedTuple):
@@ -16,38 +20,44 @@ class Cycle(NamedTuple):
     start: str | None
 
 
-def find_cycle(keys: Sequence[str | None], anchor: str, *, follows_message: bool) -> Cycle:
-    """The lines that come once for each `anchor`. None stands for one that is part of nothing."""
+def find_cycle(
+    keys: Sequence[str | None], anchor: str, *, follows_banner: bool, is_final: bool
+) -> Cycle | None:
+    """The lines that come once for each `anchor`, or None if it is too soon to tell. Among the
+    keys, None stands for a line that is part of nothing."""
     places = [place for place, key in enumerate(keys) if key == anchor]
     turns = [keys[first:end] for first, end in itertools.pairwise(places)]
     if not turns:  # one record is all there is
         counts = Counter(keys)
         order = [key for key in keys if key and NUMBER in key and counts[key] == 1][:MAX_LINES]
-        return Cycle(order, order[0])
+        return Cycle(order, order[0]) if anchor in order else Cycle([anchor], anchor)
     votes = Counter(key for turn in turns for key, count in Counter(turn).items() if count == 1)
-    members = {
-        key for key, count in votes.items() if key is not None and count >= 0.75 * len(turns)
-    }
+    members = {key for key, count in votes.items() if count >= _USUAL * len(turns)}
+    # One that misses a turn may have been damaged there.
+    is_open = any(key and NUMBER in key and key not in members for key in votes)
+    if is_open and len(turns) < _TURNS_IF_OPEN and not is_final:
+        return None
     orders = Counter(tuple(key for key in turn if key in members) for turn in turns)
     order = [key for key in dict.fromkeys(orders.most_common(1)[0][0]) if key is not None]
     if len(order) > MAX_LINES:
         return Cycle([anchor], anchor)
-    return Cycle(order, _find_start(keys, order, follows_message))
+    return Cycle(order, _find_start(keys, order, follows_banner))
 
 
-def _find_start(keys: Sequence[str | None], order: list[str], follows_message: bool) -> str | None:
-    """A banner comes before a record, and a rule or an empty line between two."""
+def _find_start(keys: Sequence[str | None], order: list[str], follows_banner: bool) -> str | None:
+    """A rule or an empty line comes between two records, and a banner before the first."""
     numeric = [key for key in order if NUMBER in key]
-    if len(numeric) == 1:
-        return numeric[0]
-    first = next(place for place, key in enumerate(keys) if key in numeric)
-    banner = [key for key in keys[1:first] if key and key not in order]
-    opening = [key for key in keys[first:] if key in numeric][: len(numeric)]
-    if (follows_message or banner) and len(set(opening)) == len(numeric):
-        return keys[first]
-    rules = [at for at, key in enumerate(order) if NUMBER not in key and not key.strip("-=*_#~")]
+    rules = [at for at, key in enumerate(order) if _RULE.match(key) and NUMBER not in key]
     after = {next(key for key in order[at:] + order if key in numeric) for at in rules}
-    return after.pop() if len(after) == 1 else None
+    if len(after) == 1 or len(numeric) == 1:
+        return after.pop() if after else numeric[0]
+    first = next(place for place, key in enumerate(keys) if key in numeric)
+    last = keys[first - 1] if first > 1 else None
+    is_greeted = follows_banner if not first else bool(last and NUMBER not in last)
+    is_whole = len({key for key in keys[first : first + len(order)] if key in numeric}) == len(
+        numeric
+    )
+    return keys[first] if is_greeted and is_whole and last not in order else None
 
 
 def rotated(order: list[str], start: str) -> list[str]:

@@ -11,6 +11,7 @@ from bioafe._text.names import Meaning
 
 _DEGREES_PER_RADIAN = 180 / math.pi
 _PARTS = ("magnitude_ohm", "z_real_ohm", "z_imag_ohm", "dft_real", "dft_imag", "eda_usiemens")
+MAX_PHASE_DEG = 540.001  # the sum of three arctangents
 _MARGIN = 2e-3  # for single precision and for the firmware's value of pi
 
 
@@ -40,7 +41,8 @@ class Pair(NamedTuple):
     def has_angle(self, phase: Field, scale: float, turn_deg: float = 360) -> bool:
         off = (np.angle(self.z, deg=True) - phase.values * scale + turn_deg / 2) % turn_deg
         limit = np.degrees(self.error / abs(self.z).clip(1e-30)) + phase.resolution * abs(scale)
-        return _mostly(abs(off - turn_deg / 2) <= limit + _MARGIN * abs(phase.values * scale))
+        size = abs(phase.values * scale)
+        return _mostly((abs(off - turn_deg / 2) <= limit + _MARGIN * size) & (size < MAX_PHASE_DEG))
 
 
 def _mostly(holds: np.ndarray) -> bool:
@@ -259,6 +261,8 @@ def _assign_phase(roles: Roles, phase: Field, magnitude: Field, freq_hz: Values 
         elif could_be_radians and phase.label.name != "RzPhase":  # the vendor's, in degrees
             reason = f"{phase.title} could be in degrees or radians"
             raise UnclearError(reason, {phase.place: "phase_deg"}, patience=64)
+    if not _mostly(abs(phase.values * scale) < MAX_PHASE_DEG):
+        raise UnclearError(f"{phase.title} is too large for a phase", {phase.place: "_"})
     roles.assign("phase_deg", phase, scale)
 
 

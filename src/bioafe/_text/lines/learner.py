@@ -22,6 +22,8 @@ from bioafe.errors import FormatError
 Interpreter: TypeAlias = Callable[[list[Field], bool], Roles | None]
 _Record: TypeAlias = list[str]
 
+STOCK = Shape("", ("",), (), "\0")  # for a line that the decoder knows, which is part of no record
+
 _CALIBRATING = re.compile(r"(?<![a-z])(?:r?cal|calibrati\w+)(?![a-z])", re.IGNORECASE)
 _RANKS = {"freq_hz": 0, "time_s": 1, "z_real_ohm": 2, "dft_real": 2, "magnitude_ohm": 2}
 _RANKS |= {"z_imag_ohm": 3, "dft_imag": 3, "phase_deg": 3}
@@ -65,10 +67,10 @@ class Learner:
         self.given, self.headers = given, Headers()
         self.clear()
 
-    def clear(self, *, is_joining: bool = False, follows_message: bool = False) -> None:
+    def clear(self, *, is_joining: bool = False, follows_banner: bool = False) -> None:
         self.shapes: list[Shape] = []
         self.counts: Counter[str] = Counter()  # of the lines that may anchor a record
-        self._is_joining, self._follows_message = is_joining, follows_message
+        self._is_joining, self._follows_banner = is_joining, follows_banner
 
     def add(self, shape: Shape, *, may_anchor: bool) -> None:
         self.shapes.append(shape)
@@ -85,7 +87,9 @@ class Learner:
         for anchor in anchors[:1] if self.given else anchors:
             if any(anchor in verdict.keys for verdict in verdicts):
                 continue
-            layout = self.given or self._layout_around(anchor, examples)
+            layout = self.given or self._layout_around(anchor, examples, is_final)
+            if not layout:
+                return None
             with np.errstate(all="ignore"):
                 verdict = self._interpret(layout, examples[anchor], interpret, is_final=is_final)
                 if isinstance(verdict, Unread) and layout.heading:  # which was a mere remark
@@ -96,14 +100,21 @@ class Learner:
             verdicts.append(verdict)
         return max(verdicts, key=lambda verdict: bool(verdict.reason), default=None)
 
-    def _layout_around(self, anchor: str, examples: dict[str, Shape]) -> Layout:
+    def _layout_around(
+        self, anchor: str, examples: dict[str, Shape], is_final: bool
+    ) -> Layout | None:
         def line_of(key: str) -> Line:
             shape = examples[key]
             labels = self.headers.labels(shape) if shape.numbers else ()
             return Line(shape.gaps, ANY_NUMBER * len(labels), labels, shape.is_padded)
 
-        keys = [None if shape.has_controls else shape.key for shape in self.shapes]
-        order, start = find_cycle(keys, anchor, follows_message=self._follows_message)
+        keys = [
+            None if shape.has_controls or shape == STOCK else shape.key for shape in self.shapes
+        ]
+        cycle = find_cycle(keys, anchor, follows_banner=self._follows_banner, is_final=is_final)
+        if not cycle:
+            return None
+        order, start = cycle
         lines = {key: line_of(key) for key in order}
         if sum(len(line.kinds) for line in lines.values()) > MAX_FIELDS:
             order, start = [anchor], anchor
@@ -132,7 +143,8 @@ class Learner:
         parts: list[_Record] = []
         is_lost, began = self._is_joining and layout.is_ambiguous, 0
         for at, shape in enumerate(self.shapes):
-            is_lost &= bool(shape.numbers) or not at
+            if layout.is_ambiguous and at and not (shape.numbers and shape.is_text):
+                is_lost, parts = not shape.is_text, []
             if layout.heading and shape.key == layout.heading.key:
                 heading = list(shape.numbers)
             elif not is_lost and (numbers := self._numbers(lines[len(parts)], shape)):
@@ -164,6 +176,8 @@ class Learner:
         records = [record for _, record in numbered]
         if len(records) < min(self.counts[example.key] - 1, 3) and not is_final:
             return None
+        if numbered and 2 * self._count_noise(layout, numbered[0][0]) > len(records) + 1:
+            return None
         is_first_whole = len(records) > 1 and _front(records[0]) == _front(records[1])
         if self._is_joining and layout.starts_bare and not is_first_whole:
             records = [record for at, record in numbered if at]
@@ -189,13 +203,24 @@ class Learner:
                 str(error),
                 error.patience > 16 or len(records) < 8,
             )
-        meanings = {field.place: field.meaning for field in fields}
         chosen: list[str] = []
         for place, label in enumerate(labels):
-            name = names.get(place) or name_for(label, meanings.get(place))
+            name = names.get(place) or name_for(label, fields[place].meaning if fields else None)
             chosen.append("_" if name in chosen else name)
+        chosen[0] = "value" if set(chosen) == {"_"} else chosen[0]
         offer = template.offer([line.gaps for line in lines], chosen)
         return Unread(layout.keys, example.text, offer, reason, may_change)
+
+    def _count_noise(self, layout: Layout, start: int) -> int:
+        """Lines that are neither of this layout nor a message. Enough of them fit any layout."""
+        if self.given:
+            return 0
+        known = {STOCK.key, *layout.keys, *(line.key for line in layout.lines)}
+        return sum(
+            not shape.is_text or bool(shape.numbers and not re.search(r"\w", shape.key))
+            for shape in self.shapes[start:]
+            if shape.key not in known
+        )
 
     def _fields(self, lines: list[Line], records: list[_Record], kinds: list[str]) -> list[Field]:
         """Of the records that are sound."""

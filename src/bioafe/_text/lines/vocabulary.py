@@ -70,7 +70,8 @@ def meaning_of(label: Label) -> Meaning | None:
         found = meaning(f"{kind} ({unit})") if unit else None
         return found._replace(is_weak=True) if found and found.has_unit else None
     found = meaning(f"{name} ({unit})" if unit else name)
-    if found and found.channel not in ("code", "z_real_ohm", "z_imag_ohm"):
+    is_vague = found and found.is_weak and found.channel in ("z_real_ohm", "z_imag_ohm")
+    if found and found.channel != "code" and not is_vague:
         return found
     return _by_words(words, unit, is_negated=name.startswith("-")) or found or _by_habit(words)
 
@@ -137,6 +138,9 @@ def is_known(label: Label, *, unit_too: bool = False) -> bool:
 
 def name_for(label: Label, found: Meaning | None) -> str:
     """What a template would call this field."""
+    if not found and is_known(label):  # its record was not looked at, or its unit is in doubt
+        plain = (each for each in (label, label._replace(unit="")) if is_known(each, unit_too=True))
+        found = meaning_of(next(plain, Label()))
     if not found or found.channel == "sample":
         name = re.sub(r"[^a-z0-9]+", "_", label.name.lower()).strip("_")
         return name if name[:1].isalpha() and not is_known(Label(name)) else "_"

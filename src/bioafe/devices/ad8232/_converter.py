@@ -35,7 +35,7 @@ class Converter:
 
     def find_wider(self, codes: Values, *, more: bool) -> tuple[int, bool]:
         """How many come before readings that do not fit, and whether those are enough to tell."""
-        if not self._may_widen or self.top >= 65_535 or not np.any(codes > self.top):
+        if not self._may_widen or self.top >= 65_535 or not np.fmax.reduce(codes) > self.top:
             return len(codes), False
         is_above = (codes > self.top) & (codes <= 65_535)
         edges = np.flatnonzero(np.diff(is_above, prepend=False, append=False)).reshape(-1, 2)

@@ -14,7 +14,7 @@ from bioafe._text.lines.vocabulary import is_known, meaning_of
 MARKS = re.compile(rb"(!+)[ ,]*(.*?)\x1f?")
 ENDLESS_MARKS = re.compile(rb"!{16}(?=!)")
 # Where the reading should be, as in "1002,!".
-IN_PLACE = re.compile(rb"(?<=[,;:=\t ])(?:!|(?<![a-z] )(?:LEADS?_?)?OFF)(?=\s*(?:[,;\t}]|$))")
+IN_PLACE = re.compile(rb"(?<=[,;:=\t ])(?:!|null|(?<![a-z] )(?:LEADS?_?)?OFF)(?=\s*(?:[,;\t}]|$))")
 
 _WORDS = re.compile(
     r"""(?<![a-z])(?<!no\ )(?:
@@ -68,7 +68,7 @@ class ZeroRuns:
     def find(self, x: Values, jump: float, *, more: bool) -> tuple[NDArray[np.bool_] | None, int]:
         """Which are leads off, and how many at the end depend on what follows. A run counts if it
         begins with a fall of at least `jump`."""
-        if not len(x) or x.all():
+        if not len(x) or x.min() > 0:
             return None, 0
         is_off, undecided = np.zeros(len(x), bool), 0
         edges = np.flatnonzero(np.diff(x == 0, prepend=False, append=False)).reshape(-1, 2)

@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from bioafe._text.lines.fields import Field, Roles, Source, Values, unit_of
 from bioafe._text.lines.learner import Reading
+from bioafe._text.lines.shape import shape_of
 from bioafe._text.lines.signals import find_ecg
 from bioafe.block import Block
 from bioafe.devices._learning import LearningDecoder
 from bioafe.devices._lines import Channels, Rows
 from bioafe.devices._misfits import MisfitFinder
 from bioafe.devices.ad8232._converter import Converter
-from bioafe.devices.ad8232._leads import ZeroRuns
+from bioafe.devices.ad8232._leads import ZeroRuns, says_off
 
 _Mask: TypeAlias = NDArray[np.bool_] | None  # None for all False
 
@@ -116,6 +117,8 @@ class ReadingsDecoder(LearningDecoder):
             is_off, undecided = self._zeros.find(x, jump, more=rows.may_continue)
             rows.hold_last(undecided)
         is_off = self._with_other_signs(is_off, rows.values, place)
+        if rows.next_line and not (rows.held or x[-1]) and says_off(shape_of(rows.next_line)):
+            is_off = _either(is_off, np.arange(len(x)) == len(x) - 1)
         bad = self._find_bad(rows, place, is_off)
         if not len(x := x[: len(rows.values)]):
             return

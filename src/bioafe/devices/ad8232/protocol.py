@@ -9,7 +9,7 @@ from bioafe._text.lines.batch import CUT
 from bioafe._text.lines.learner import Reading
 from bioafe._text.lines.shape import NUMBER, Shape, shape_of
 from bioafe.devices._learning import Handler
-from bioafe.devices._lines import Rows
+from bioafe.devices._lines import NOT_FINITE, Rows
 from bioafe.devices.ad8232 import _leads
 from bioafe.devices.ad8232._converter import Converter
 from bioafe.devices.ad8232._readings import ReadingsDecoder
@@ -74,6 +74,8 @@ class Decoder(ReadingsDecoder):
         shape = shape_of(line)
         if not _leads.says_off(shape):
             return None
+        if self._reading and NOT_FINITE.search(text):
+            return self._lone_mark
         if self._reading:
             has_reading = shape.key in self._keys or bool(self._assembler.find_variant(shape))
         else:
