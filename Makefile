@@ -84,7 +84,8 @@ examples: $(VENV)/built $(VENV)/extra-test $(VENV)/extra-examples
 	$(BIN)/pytest -q tests/slow/examples.py
 
 soak: $(VENV)/built $(VENV)/extra-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -s --timeout=0 tests/slow/soak.py tests/slow/campaign.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -s --timeout=0 tests/slow/soak.py tests/slow/campaign.py \
+		tests/slow/slow_boards.py
 
 # Runs the AVX-512 source on any x86-64 processor. Needs SIMDe (Debian: libsimde-dev).
 emulate-avx512:

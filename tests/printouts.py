@@ -78,6 +78,12 @@ SPECTRA = {
         '{{"frequency_hz": {f!r}, "z_ohm": {mag!r}, "phase_deg": {deg!r}}}\r\n',
     ),
     "exponents": ("ad5940", "freq: {f:.4e} mag: {mag:.6e} phase: {deg:.4e}\n"),
+    "one unit for both": ("ad5940", "Freq:{f:.3f} Re={re:.2f}e3 Im={im:.2f}e3 mOhm\n"),
+    "a line twice": (
+        "ad5940",
+        "Freq: {f:.0f} Hz, Z: {mag:.2f} ohms, Phase: {deg:.2f} degrees\n"
+        "{r}\nreal\n{x}\nimaginary\n",
+    ),
     "padded": ("ad5940", "F:{f:09.1f} Z:{mag:12.3f} Ph:{deg:+9.3f}\n"),
     "teleplot": ("ad5940", ">freq:{f:.0f}\n>magnitude:{mag:.2f}\n>phase:{deg:.2f}\n"),
     "paragraph": (
@@ -99,7 +105,8 @@ SPECTRA = {
     ),
     "logger": (
         "ad5940",
-        "\x1b[0;32mI ({ms}) bia: Freq: {f:.2f} Hz, Mag: {mag:.2f} Ohm, Phase: {deg:.2f} deg\x1b[0m\r\n",
+        "\x1b[0;32mI ({ms}) bia: Freq: {f:.2f} Hz, "
+        "Mag: {mag:.2f} Ohm, Phase: {deg:.2f} deg\x1b[0m\r\n",
     ),
     "clock": (
         "ad5940",
@@ -147,6 +154,7 @@ ECGS = {
         "off": '{{"status":"lead_off","ecg":{code}}}\n',
     },
     "status": {"layout": "{ms},{code},OK\r\n", "off": "{ms},0,LEADS_OFF\r\n"},
+    "status word": {"layout": "adc={code} elec=OK\n", "off": "adc={code} elec=OFF\n"},
     "tagged": {"layout": "ECG,{us},{code}\r\n", "off": "ECG,{us},-1\r\n"},
     "header": {
         "layout": "{i},{code},{smooth:.1f},0\r\n",

@@ -1,5 +1,7 @@
 """ECGs in layouts that no driver lists. The right values are those of a known trace."""
 
+import json
+
 import numpy as np
 import pytest
 from decoding import blocks, decode, flattened, joined, kinds
@@ -121,6 +123,22 @@ def test_many_readings_on_a_line(head, item, joint, tail, size, line):
     events = decode(Decoder(line=line), text)
     np.testing.assert_array_equal(joined(events)["code"], CODES[12])
     assert flattened(decode(Decoder(line=line), text, 13)) == flattened(events)
+
+
+@pytest.mark.parametrize("line", [None, '{"samples":{_},"ecg":[{code},...]}'])
+def test_a_damaged_batch_is_counted_whole(line):
+    parts = CODES[12].astype(int).reshape(-1, 50).tolist()
+    lines = [json.dumps({"samples": 50, "ecg": part}) + "\n" for part in parts]
+    lines[3] = lines[3].replace(", ", ", x", 1)
+    block = joined(decode(Decoder(line=line), "\n" + "".join(lines)))
+    [gap] = block.gaps
+    assert (gap.index, len(block) + gap.lost) == (150, pytest.approx(600, abs=1))
+    assert block["code"][-400:].tolist() == CODES[12][-400:].tolist()
+
+
+def test_a_batch_longer_than_any_line_is_learned_from_its_front():
+    text = "\n" + json.dumps({"ecg": np.tile(CODES[12], 4).astype(int).tolist(), "bpm": 75}) + "\n"
+    assert joined(decode(Decoder(), text * 2, 999))["code"].tolist() == CODES[12].tolist() * 8
 
 
 def test_an_ad5940s_ecg_and_eda_under_other_names():

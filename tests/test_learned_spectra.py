@@ -135,6 +135,7 @@ def test_columns_that_contradict_their_header_are_corrected_and_said():
         (ad5940, "f={f:.0f} Z={mag:.2f} MOHM\n", "milli or mega", False),
         (ad5933, "Freq: {f:.0f} Impedance: {kohm:.2f}\n", "ohms or kilohms", False),
         (ad5933, "Freq: {f:.0f} Magnitude: {counts:.2f}\n", "the chip's counts", False),
+        (aducm350, "magnitudes:{f:.0f}; {mag:.4f}\n", "followed by more than one number", False),
         (aducm350, "{f:.0f} {mag:.4f} {deg:.4f}\n", "not all of their numbers", True),
     ],
 )
@@ -165,6 +166,14 @@ def test_a_board_that_is_given_new_firmware_is_learned_again():
     found = blocks(decode(ad5940.Decoder(), first + second + first))
     assert sum(map(len, found)) == 120
     assert all(is_on_the_arc(block).all() for block in found)
+
+
+def test_a_phase_that_goes_against_the_magnitude_is_warned_of():
+    text = spectrum("f={f:.0f} re={re:.2f} im={minus_im:.2f}\n")
+    assert [
+        "{-z_imag_ohm}" in text for text in said(decode(ad5940.Decoder(), text), "warning")
+    ] == [True]
+    assert said(decode(ad5940.Decoder(conjugate=True), text), "warning") == []
 
 
 def test_zero_ohms_is_warned_of_once():

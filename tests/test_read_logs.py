@@ -43,11 +43,13 @@ HEARTS = {  # the rate, the rows, and how many have the leads off
 
 def three_ways(path, device, folder, **options):
     recording = folder / "again.mcap"
-    with printing(b"\n" + path.read_bytes()) as (port, start):
-        with _registry.driver(device).open(port, timeout_s=0.6, **options) as board:
-            with bioafe.record(board, recording):
-                start()
-                blocks = list(board.stream(0.3))
+    with (
+        printing(b"\n" + path.read_bytes()) as (port, start),
+        _registry.driver(device).open(port, timeout_s=0.6, **options) as board,
+        bioafe.record(board, recording),
+    ):
+        start()
+        blocks = list(board.stream(0.3))
     return (
         Block.concatenate(blocks),
         bioafe.read(recording),

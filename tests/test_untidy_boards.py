@@ -101,10 +101,13 @@ def test_an_unknown_layout_is_quoted_with_a_line_that_reads_it_live_and_recorded
             next(device.stream())
     assert "baud" not in str(caught.value)
     line = re.search(r'--line "(.*?)"', str(caught.value))[1]
-    with printing(text) as (port, start), AD5940.open(port, line=line) as device:
-        with bioafe.record(device, tmp_path / "line.mcap"):
-            start()
-            block = Block.concatenate(device.stream(0.1))
+    with (
+        printing(text) as (port, start),
+        AD5940.open(port, line=line) as device,
+        bioafe.record(device, tmp_path / "line.mcap"),
+    ):
+        start()
+        block = Block.concatenate(device.stream(0.1))
     for found in (block, bioafe.read(tmp_path / "line.mcap")):
         np.testing.assert_allclose(found["z_ohm"], ARC_OHM, atol=0.02)
 

@@ -41,13 +41,13 @@ class FollowingDecoder(LineDecoder):
     def _is_holding(self) -> bool:
         return False
 
-    def _follow(self, reading: Reading | None) -> None:
+    def _follow(self, reading: Reading | None, *, is_in_step: bool = True) -> None:
         if self._reading:
             self._end_records(self._assembler.close())
         self._reading, self._heading, self._headings = reading, None, 0
         if reading:
             self._keys = reading.layout.keys
-            self._assembler = Assembler(reading, is_in_step=not self._is_joining)
+            self._assembler = Assembler(reading, is_in_step=is_in_step)
 
     @property
     def _is_bare(self) -> bool:
@@ -116,7 +116,7 @@ class FollowingDecoder(LineDecoder):
         self._end_records(self._assembler.add(*found, line))
         return True
 
-    def _end_records(self, records: list[Record]) -> None:
+    def _end_records(self, records: list[Record], *, is_cut_off: bool = False) -> None:
         line = self._line
         for values, text, is_damaged in records:
             if values is not None:
@@ -124,8 +124,10 @@ class FollowingDecoder(LineDecoder):
             elif is_damaged:
                 self._counts["skipped_bytes"] += len(text) + bool(text)
                 self._lose(1, "damage")
+            elif is_cut_off or not self._counts["samples"]:
+                super()._reject(text, "fragment", 0)
             else:
-                super()._reject(text, "damaged" if self._counts["samples"] else "fragment", 1)
+                super()._reject(text, "damaged", 1)
             self._line = line
 
     def _reject(self, line: bytes, kind: str | None = None, lost: int | None = None) -> None:
@@ -140,7 +142,7 @@ class FollowingDecoder(LineDecoder):
 
     def _settle(self, *, may_learn: bool = True) -> None:
         if self._reading and may_learn:
-            self._end_records(self._assembler.close())
+            self._end_records(self._assembler.close(), is_cut_off=True)
 
     def _skip(self, lost_bytes: int) -> None:
         super()._skip(lost_bytes)

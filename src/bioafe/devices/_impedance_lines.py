@@ -1,6 +1,7 @@
 """What the decoders of impedances share: a learned layout's rows as channels."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,14 @@ from bioafe.devices._sweeps import SweepCounter
 OPEN_OHM = 1e9  # an open input can print a huge finite value
 _MARGIN = 4e-3
 _RECENT = 512
+_ZERO = (
+    "an impedance of exactly 0 ohms means no excitation; check the firmware's amplitude and "
+    "switches, and RCAL"
+)
+_TURNED = (
+    "the phase is positive though the magnitude falls with frequency, so the firmware seems to "
+    "print it negated; a line with {-phase_deg} or {-z_imag_ohm} turns it back"
+)
 
 
 def cartesian(real: Values, imaginary: Values) -> NDArray[np.complex128]:
@@ -34,7 +43,7 @@ class ImpedanceDecoder(LearningDecoder):
     def __init__(self, rate_hz: float | None, line: str | None) -> None:
         super().__init__(rate_hz, line)
         self._sweeps = SweepCounter()
-        self._has_read_zero = False
+        self._doubts = _Doubts()
         self._recent_hz, self._remarks_since = np.empty(0), 0
 
     def _interpret(self, fields: list[Field], is_final: bool) -> Roles | None:
@@ -43,12 +52,13 @@ class ImpedanceDecoder(LearningDecoder):
         try:
             roles = find_impedance(fields, is_ad5933=self._IS_AD5933, is_given=is_given)
         except UnclearError as error:
-            error.names = likely_names(fields) | error.names
+            error.names = likely_names(fields, is_ad5933=self._IS_AD5933) | error.names
             raise
         # Ahead of a lone magnitude, a number without a name may well be its frequency.
         is_lone = roles and len(roles.sources) < 2 and len(fields) < 4 and not fields[0].label.name
         if is_open and (not roles or is_lone):
-            raise UnclearError("not all of their numbers have names", likely_names(fields), 8)
+            names = likely_names(fields, is_ad5933=self._IS_AD5933)
+            raise UnclearError("not all of their numbers have names", names, 8)
         if is_given and not roles:
             roles = Roles()
             for field in fields:
@@ -126,18 +136,39 @@ class ImpedanceDecoder(LearningDecoder):
                 self._count_missing(freq_hz[0])
             self._recent_hz = np.concatenate([self._recent_hz, freq_hz])[-_RECENT:].copy()
         self._remarks_since = 0
-        ohms = channels.get("z_ohm", channels.get("magnitude_ohm"))
-        if not self._has_read_zero and ohms is not None and ohms.ndim == 1 and (ohms == 0).any():
-            if place := int(np.argmin(ohms != 0)):
-                super()._add_block({name: a[:place] for name, a in channels.items()}, meta)
-                channels = {name: a[place:] for name, a in channels.items()}
-            self._warn_of_zero()
-        super()._add_block(channels, meta)
+        done = 0
+        for place, doubt in sorted(self._doubts.find(channels, is_learned=bool(self._reading))):
+            if place > done:
+                super()._add_block({name: a[done:place] for name, a in channels.items()}, meta)
+            self._tell("warning", doubt)
+            done = place
+        super()._add_block(
+            {name: a[done:] for name, a in channels.items()} if done else channels, meta
+        )
 
-    def _warn_of_zero(self) -> None:
-        self._has_read_zero = True
-        advice = "check the firmware's amplitude and switches, and RCAL"
-        self._tell("warning", f"an impedance of exactly 0 ohms means no excitation; {advice}")
+
+class _Doubts:
+    """What impedances show to be wrong with their firmware. Each is said once."""
+
+    def __init__(self) -> None:
+        self._has_zero = self._has_turned_sign = False
+        self._first: tuple[float, float] | None = None  # a frequency and its magnitude
+
+    def find(self, channels: Channels, *, is_learned: bool) -> Iterator[tuple[int, str]]:
+        ohms = channels.get("z_ohm", channels.get("magnitude_ohm"))
+        if ohms is None or ohms.ndim > 1 or not len(ohms):
+            return
+        if not self._has_zero and (is_zero := ohms == 0).any():
+            self._has_zero = True
+            yield int(is_zero.argmax()), _ZERO
+        if is_learned and not self._has_turned_sign and {"freq_hz", "z_ohm"} <= channels.keys():
+            freq_hz = channels["freq_hz"]
+            first_hz, first_ohm = self._first = self._first or (freq_hz[0], abs(ohms[0]))
+            rows = np.flatnonzero(ohms.imag > 0.05 * abs(ohms.real))
+            change = (abs(ohms[rows]) - first_ohm) * np.sign(freq_hz[rows] - first_hz)
+            for row in rows[change < -0.01 * first_ohm][:1]:
+                self._has_turned_sign = True
+                yield int(row), _TURNED
 
 
 def _find_invalid(columns: dict[str, Values], count: int) -> NDArray[np.bool_]:

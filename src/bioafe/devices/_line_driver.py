@@ -12,7 +12,8 @@ from bioafe.block import Block, Stats
 from bioafe.devices._baud import BaudSearch, is_garbled
 from bioafe.devices._connect import connect
 from bioafe.devices._driver import Driver, Setting
-from bioafe.devices._learning import LearningDecoder, explain
+from bioafe.devices._holding import explain
+from bioafe.devices._learning import LearningDecoder
 from bioafe.devices._lines import Event, Message
 from bioafe.devices._patience import Duration, Patience
 from bioafe.devices._reception import Reception

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from bioafe._text.tables import Text
 from bioafe.block import Block
 from bioafe.devices import _identify, _registry
-from bioafe.devices._learning import explain
+from bioafe.devices._holding import explain
 from bioafe.errors import FormatError
 from bioafe.io._boards import describe, reception
 from bioafe.io._parts import join, kind_of
@@ -42,7 +42,7 @@ def guess_device(text: Text) -> str | None:
         return "ad8232" if is_log_of("ad8232", text) else None
     lines = [line for line in _last_lines(text) if re.search(rb"\d", line)]
     labelled = sum(bool(_LABELLED.search(line)) for line in lines)
-    if 2 * labelled < len(lines) or labelled < 3:
+    if 4 * labelled < len(lines) or labelled < 3:
         return None
     trial = _identify.identify(text.data[: 8 * _SNIFF_BYTES])
     unread = trial.decoder._unread

@@ -31,22 +31,31 @@ def find_cycle(
         counts = Counter(keys)
         order = [key for key in keys if key and NUMBER in key and counts[key] == 1][:MAX_LINES]
         return Cycle(order, order[0]) if anchor in order else Cycle([anchor], anchor)
-    votes = Counter(key for turn in turns for key, count in Counter(turn).items() if count == 1)
-    members = {key for key, count in votes.items() if count >= _USUAL * len(turns)}
-    # One that misses a turn may have been damaged there.
-    is_open = any(key and NUMBER in key and key not in members for key in votes)
-    if is_open and len(turns) < _TURNS_IF_OPEN and not is_final:
+    usual, count = Counter(map(tuple, turns)).most_common(1)[0]
+    if count >= _USUAL * len(turns) and len(turns) > 1 and None not in usual:
+        order = [key for key in usual if key is not None]
+    elif not (order := _vote(turns, is_final)):
         return None
-    orders = Counter(tuple(key for key in turn if key in members) for turn in turns)
-    order = [key for key in dict.fromkeys(orders.most_common(1)[0][0]) if key is not None]
     if len(order) > MAX_LINES:
         return Cycle([anchor], anchor)
     return Cycle(order, _find_start(keys, order, follows_banner))
 
 
+def _vote(turns: list[Sequence[str | None]], is_final: bool) -> list[str]:
+    """Where other lines come between them now and then."""
+    votes = Counter(key for turn in turns for key, count in Counter(turn).items() if count == 1)
+    members = {key for key, count in votes.items() if count >= _USUAL * len(turns)}
+    # One that misses a turn may have been damaged there.
+    is_open = any(key and NUMBER in key and key not in members for key in votes)
+    if is_open and len(turns) < _TURNS_IF_OPEN and not is_final:
+        return []
+    orders = Counter(tuple(key for key in turn if key in members) for turn in turns)
+    return [key for key in dict.fromkeys(orders.most_common(1)[0][0]) if key is not None]
+
+
 def _find_start(keys: Sequence[str | None], order: list[str], follows_banner: bool) -> str | None:
     """A rule or an empty line comes between two records, and a banner before the first."""
-    numeric = [key for key in order if NUMBER in key]
+    numeric = [key for key in order if NUMBER in key and order.count(key) == 1]
     rules = [at for at, key in enumerate(order) if _RULE.match(key) and NUMBER not in key]
     after = {next(key for key in order[at:] + order if key in numeric) for at in rules}
     if len(after) == 1 or len(numeric) == 1:

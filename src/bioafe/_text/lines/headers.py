@@ -27,6 +27,9 @@ class Headers:
             if len(self._lines) > _KEPT:
                 del self._lines[next(iter(self._lines))]
 
+    def has_one_for(self, shape: Shape) -> bool:
+        return any(read_header(text, shape) for text in self._lines.values())
+
     def labels(self, shape: Shape) -> tuple[Label, ...]:
         """The line's own, or if it lacks them those of the latest header that fits."""
         own = labels_of(shape.gaps)

@@ -126,6 +126,10 @@ def _find_pairs(fields: list[Field], *, is_ad5933: bool) -> tuple[Pair | None, P
     raw, ohms = pairs("dft_real", "dft_imag"), []
     sizes = [f for f in fields if f.channel == "magnitude_ohm" and (f.has_unit or not f.is_weak)]
     for pair in pairs("z_real_ohm", "z_imag_ohm"):
+        stated, other = sorted(pair, key=lambda part: not part.has_unit)
+        if stated.has_unit and not other.has_unit and other.meaning:  # "Re=1 Im=2 mOhm"
+            scale = math.copysign(stated.scale, other.scale)
+            other.meaning = other.meaning._replace(scale=scale, has_unit=True)
         is_whole = pair.real.is_whole and pair.imag.is_whole
         matches = [size for size in sizes if pair.has_size(size)]
         if (
@@ -157,6 +161,9 @@ def _find_magnitude(
         return _size_of(ohms, sizes)
     if not (size := _only(best(sizes, "magnitude_ohm"), "the magnitude")) or size.has_unit:
         return size
+    for after in fields[size.place + 1 : size.place + 2]:
+        if after.line == size.line and not (after.label.name or after.label.unit):
+            raise UnclearError(f"{size.title} is followed by more than one number")
     if is_ad5933 and size.is_weak and not raw:
         raise UnclearError(f"{size.title} could be ohms or the chip's counts")
     if is_ad5933 and 0 < np.median(size.values) < 100:  # far below the chip's range
@@ -279,15 +286,17 @@ def is_in_radians(phase: Values, magnitude: Values, freq_hz: Values | None) -> b
     return bool(10 * abs(phase).max() < 90 * change / span)
 
 
-def likely_names(fields: list[Field]) -> dict[int, str]:
+def likely_names(fields: list[Field], *, is_ad5933: bool) -> dict[int, str]:
     """For an offer, which the user confirms: the usual order, as far as the values allow."""
-    names = {f.place: "_" for f in fields if not f.meaning and _counts(f)}
-    free = [f for f in fields if not f.meaning and not f.label.name and f.place not in names]
+    free = [field for field in fields if not field.meaning and not field.label.name]
+    names = {field.place: "_" for field in free if _counts(field) and len(fields) > 2}
+    free = [field for field in free if field.place not in names]
     freq = next(iter(best(fields, "freq_hz")), None)
-    if not freq and len(free) > 1 and (len(free) > 2 or free[0].rises()):
+    if not freq and free and len(fields) > 1 and (len(free) > 2 or free[0].rises()):
         first = free.pop(0)
         is_time = first.rises() and first.values[0] < 100 and not first.is_whole
-        names[first.place], freq = ("time_s", None) if is_time else ("freq_hz", first)
+        unit = "khz" if is_ad5933 and first.values.max() <= 500 else "hz"
+        names[first.place], freq = ("time_s", None) if is_time else (f"freq_{unit}", first)
     if len(free) == 1:
         names[free[0].place] = "phase_deg" if best(fields, "magnitude_ohm") else "magnitude_ohm"
     elif free:

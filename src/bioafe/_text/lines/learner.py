@@ -13,7 +13,15 @@ from bioafe._text.lines.cycle import find_cycle, rotated
 from bioafe._text.lines.fields import Field, Roles, UnclearError
 from bioafe._text.lines.headers import Headers
 from bioafe._text.lines.labels import Label, labels_of
-from bioafe._text.lines.layout import ANY_NUMBER, MAX_FIELDS, Layout, Line, has_kind, kinds_of
+from bioafe._text.lines.layout import (
+    ANY_NUMBER,
+    MAX_FIELDS,
+    MAX_LINES,
+    Layout,
+    Line,
+    has_kind,
+    kinds_of,
+)
 from bioafe._text.lines.shape import Shape, decimals_of, encode, value_of
 from bioafe._text.lines.vocabulary import given_meaning, is_known, meaning_of, name_for
 from bioafe.errors import FormatError
@@ -83,13 +91,17 @@ class Learner:
         """None until it can tell. `needed` is how often a line must have come."""
         examples = {shape.key: shape for shape in self.shapes}
         anchors = [key for key, n in self.counts.most_common() if n >= needed(examples[key])]
+        layouts = {
+            anchor: self.given or self._layout_around(anchor, examples, is_final)
+            for anchor in anchors[: 1 if self.given else MAX_LINES]
+        }
         verdicts: list[Unread] = []
-        for anchor in anchors[:1] if self.given else anchors:
-            if any(anchor in verdict.keys for verdict in verdicts):
-                continue
-            layout = self.given or self._layout_around(anchor, examples, is_final)
+        for anchor, layout in layouts.items():
             if not layout:
                 return None
+            is_part = any(other and {*layout.keys} < {*other.keys} for other in layouts.values())
+            if is_part or any(anchor in verdict.keys for verdict in verdicts):
+                continue
             with np.errstate(all="ignore"):
                 verdict = self._interpret(layout, examples[anchor], interpret, is_final=is_final)
                 if isinstance(verdict, Unread) and layout.heading:  # which was a mere remark
@@ -116,7 +128,7 @@ class Learner:
             return None
         order, start = cycle
         lines = {key: line_of(key) for key in order}
-        if sum(len(line.kinds) for line in lines.values()) > MAX_FIELDS:
+        if sum(len(lines[key].kinds) for key in order) > MAX_FIELDS:
             order, start = [anchor], anchor
         start = start or self._likely_start(order, lines)
         layout = Layout(tuple(lines[key] for key in rotated(order, start)))
@@ -131,7 +143,9 @@ class Learner:
 
     def _likely_start(self, order: list[str], lines: dict[str, Line]) -> str:
         """Where the stream began, unless that parts a value from what is printed ahead of it."""
-        first = next(shape.key for shape in self.shapes if shape.numbers and shape.key in order)
+        first = next(
+            shape.key for shape in self.shapes if shape.numbers and order.count(shape.key) == 1
+        )
         ranked = [key for key in rotated(order, first) if _rank(lines[key]) < len(_RANKS)]
         leader = min(ranked, key=lambda key: _rank(lines[key]), default=None)
         return first if not leader or leader == ranked[0] else leader

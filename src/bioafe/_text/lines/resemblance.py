@@ -3,8 +3,9 @@
 import functools
 import itertools
 import json
-import os
+import operator
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -56,11 +57,16 @@ def is_message(shape: Shape, keys: tuple[str, ...]) -> bool:
 
 def _is_near(found: str, key: str) -> bool:
     """Whether it is that line with a few bytes overwritten, or ends as that does."""
-    front, back = (len(os.path.commonprefix([found[::way], key[::way]])) for way in (1, -1))
-    if len(key) >= 12 and max(len(key), len(found)) - front - back <= 6:
+    front, back = (_count_same(found[::way], key[::way]) for way in (1, -1))
+    if max(len(key), len(found)) - front - back <= min(6, (front + back) // 2) < len(key) - 6:
         return True
     ending = key[len(key) - back :]
     return back < len(key) and ending.count(NUMBER) > 1 and bool(_LETTERS.search(ending))
+
+
+def _count_same(first: Sequence[str], second: Sequence[str]) -> int:
+    """From the start."""
+    return sum(itertools.takewhile(bool, map(operator.eq, first, second)))
 
 
 def _is_introduced(front: str) -> bool:
@@ -118,9 +124,7 @@ def read_variant(
 def _by_position(shape: Shape, line: Line, last: int) -> dict[int, int]:
     """The lines agree up to a separator after the last number that is needed."""
     ours, theirs = line.key.split(NUMBER), shape.key.split(NUMBER)
-    same = sum(
-        1 for _ in itertools.takewhile(lambda a: a[0] == a[1], zip(ours, theirs, strict=False))
-    )
+    same = _count_same(ours, theirs)
     count = min(same, len(line.kinds), len(shape.numbers))
     if count <= last or shape.is_json:
         return {}

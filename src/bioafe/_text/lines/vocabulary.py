@@ -55,6 +55,8 @@ def meaning_of(label: Label) -> Meaning | None:
         return None
     if not unit and (match := re.fullmatch(rf"(.+?)(?:[\s_]+|(?<=[a-z])(?=[A-Z]))({UNIT})", name)):
         name, unit = match[1], match[2]
+    if not unit and re.fullmatch(r"mill?i ?volt\w*", name, re.IGNORECASE):
+        name, unit = "voltage", "mV"
     unit = next((usual for s, usual in _SPELLINGS.items() if re.fullmatch(s, unit.lower())), unit)
     words = [word.lower() for word in _WORD.findall(name)]
     if _LEADS_OFF.fullmatch(" ".join(words)):

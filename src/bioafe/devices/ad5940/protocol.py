@@ -74,8 +74,8 @@ class Decoder(ImpedanceDecoder):
     def _interpret(self, fields: list[Field], is_final: bool) -> Roles | None:
         first = fields[0]
         if len(fields) == 1 and not first.label.name and not first.meaning and first.is_whole:
-            if len(first.values) < 8 and not is_final:
-                raise UnclearError("there are too few of them")
+            if len(first.values) < 16 and not is_final:
+                raise UnclearError("there are too few of them", patience=32)
             if np.median(first.values) <= _TOP_CODE and first.resolution == 1:
                 return Roles({"code": Source(0)}, must_be_whole=0)
         has_ohms = any(field.channel and field.channel.endswith("_ohm") for field in fields)

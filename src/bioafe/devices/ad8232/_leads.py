@@ -22,6 +22,7 @@ _WORDS = re.compile(
             (?:off|disconnected|detached|loose|not[\s_]*(?:connected|attached|detected))
         | (?:check|attach|no)[\s_]+(?:the\ |your\ )?(?:leads?|electrodes?|contact)
         | ele[ct]+rod[oi]s?\ (?:desconectad|suelt|solt|scollegat)\w*
+        | (?:leads?|elec\w*|contact|status)\W{1,3}(?:off|disconnected)
         | ^\W*(?:lo[-+]?|loff|off)\W*$
         )(?![a-z])(?!\W*(?:no|false|pins?|detection|check\b\W*(?:ok|enabled))\b)""",
     re.IGNORECASE | re.VERBOSE,

@@ -140,7 +140,7 @@ class Decoder(ReadingsDecoder):
 
     def _settle(self, *, may_learn: bool = True) -> None:
         super()._settle(may_learn=may_learn)
-        if may_learn and self._notices and not (self._unread and self._unread.reason):
+        if may_learn and self._notices and (self._reading or not self._unread):
             self._is_notice_repeated |= bool(self._counts["samples"])
             self._end_notices(math.nan)
 

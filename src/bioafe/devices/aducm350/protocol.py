@@ -104,8 +104,8 @@ class Decoder(ImpedanceDecoder):
             return None
         self._has_heading |= text.endswith(_DFT_HEADING)
         is_row = _DFT_ROW.fullmatch(text) or _RESULT_ROW.fullmatch(text)
-        is_stock = self._has_heading and (is_row or text.endswith(_DFT_HEADING))
-        is_stock = is_stock or text == _RESULT_HEADING or _MAGNITUDES.fullmatch(text)
+        is_part = self._has_heading and (is_row or text.endswith(_DFT_HEADING))
+        is_stock = is_part or text == _RESULT_HEADING or _MAGNITUDES.fullmatch(text)
         return self._stock_line if is_stock else None
 
     def _stock_line(self, line: bytes) -> None:
