@@ -257,6 +257,7 @@ def test_a_board_that_only_repeats_itself_is_given_up_on():
 
 def test_the_default_patience_allows_for_a_start_and_for_low_frequencies():
     patience, strict = Patience(5, 45), Patience(5, 0)
+    assert (patience.allowed_s, strict.allowed_s) == (20, 5)
     for each in (patience, strict):
         each.note_start()
     assert (patience.allowed_s, strict.allowed_s) == (45, 5)

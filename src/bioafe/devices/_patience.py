@@ -5,6 +5,7 @@ import math
 from bioafe.block import Block
 
 _LONGEST_START_S = 120  # however much progress is printed
+_UNHEARD_S = 20
 _CYCLES = 40  # two DFTs of up to 16 cycles each, and settling
 _RESET_PAUSE_S, _LONGEST_RESET_S = 0.4, 3.0
 _OPENING_S, _BETWEEN_LINES_S, _STALE_BYTES = 1.0, 0.03, 4096
@@ -20,7 +21,7 @@ class Patience:
     def __init__(self, timeout_s: float, slow_s: float) -> None:
         self._timeout_s, self._slow_s = timeout_s, slow_s
         self._lowest_hz, self._highest_hz = math.inf, 0.0
-        self._is_starting = False
+        self._is_starting = self._has_data = False
         self.begin(0)
 
     def begin(self, now: float) -> None:
@@ -31,6 +32,7 @@ class Patience:
 
     def note_block(self, block: Block) -> None:
         self._is_starting &= not len(block)
+        self._has_data = True
         if self._slow_s and "freq_hz" in block and len(block):
             self._lowest_hz = min(self._lowest_hz, block["freq_hz"].min())
             self._highest_hz = max(self._highest_hz, block["freq_hz"].max())
@@ -42,6 +44,8 @@ class Patience:
     def allowed_s(self) -> float:
         if not self._slow_s:
             return self._timeout_s
+        if not (self._is_starting or self._has_data):  # its banner may have come before we listened
+            return max(self._timeout_s, min(self._slow_s, _UNHEARD_S))
         is_slow = self._is_starting or self._lowest_hz < self._highest_hz
         return max(self._timeout_s, self._slow_s * is_slow, _CYCLES / self._lowest_hz)
 
