@@ -56,12 +56,12 @@ def is_message(shape: Shape, keys: tuple[str, ...]) -> bool:
 
 
 def _is_near(found: str, key: str) -> bool:
-    """Whether it is that line with a few bytes overwritten, or ends as that does."""
+    """Whether it is that line with a few bytes overwritten, or begins or ends as that does."""
     front, back = (_count_same(found[::way], key[::way]) for way in (1, -1))
     if max(len(key), len(found)) - front - back <= min(6, (front + back) // 2) < len(key) - 6:
         return True
-    ending = key[len(key) - back :]
-    return back < len(key) and ending.count(NUMBER) > 1 and bool(_LETTERS.search(ending))
+    shared = key[:front], key[len(key) - back :]
+    return any(key != part and part.count(NUMBER) > 1 and _LETTERS.search(part) for part in shared)
 
 
 def _count_same(first: Sequence[str], second: Sequence[str]) -> int:
