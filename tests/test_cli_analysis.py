@@ -9,7 +9,7 @@ from heartbeats import NORMAL, drawn
 
 import bioafe
 from bioafe import Block, Gap
-from bioafe.cli._live import follower
+from bioafe.cli._shared.live_analysis import follower
 from bioafe.devices import ad5940, ad8232
 from bioafe.devices.ad5940 import emulator as ad5940_emulator
 from bioafe.devices.ad8232 import emulator as ad8232_emulator

@@ -10,7 +10,7 @@ import pytest
 import serial
 
 import bioafe
-from bioafe.cli import _columns
+from bioafe.cli._shared import columns
 from bioafe.devices.ad5933 import EmulatedBus, _chip
 
 
@@ -32,7 +32,7 @@ def test_stream_prints_strict_json(run):
 
 
 def test_a_boards_text_stays_text_in_a_spreadsheet():
-    assert [_columns.cell(text) for text in ("=1+1", "4-WIRE", -1.5)] == ["'=1+1", "4-WIRE", "-1.5"]
+    assert [columns.cell(text) for text in ("=1+1", "4-WIRE", -1.5)] == ["'=1+1", "4-WIRE", "-1.5"]
 
 
 def test_emulate_serves_another_program():

@@ -8,10 +8,10 @@ import numpy as np
 import bioafe
 from bioafe import _checks, _files
 from bioafe.circuit import Circuit
-from bioafe.cli import _ad5933
-from bioafe.cli._common import ask, report
-from bioafe.cli._devices import open_device
-from bioafe.cli._outputs import Outputs
+from bioafe.cli._shared import ad5933_sweeps
+from bioafe.cli._shared.console import ask, report
+from bioafe.cli._shared.devices import open_device
+from bioafe.cli._shared.outputs import Outputs
 from bioafe.devices.ad5933 import Calibration
 from bioafe.devices.ad5933.driver import is_i2c
 from bioafe.errors import DeviceError, FormatError
@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ports = parser.add_mutually_exclusive_group(required=True)
     ports.add_argument("--file", metavar="LOG", help="saved sweeps of the standard")
     parser.add_argument("--second-file", metavar="LOG", help="and those of --second")
-    _ad5933.add_sweep_arguments(parser, without=("calibration",), ports=ports)
+    ad5933_sweeps.add_sweep_arguments(parser, without=("calibration",), ports=ports)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -115,7 +115,7 @@ def _from_device(args: argparse.Namespace, second: Circuit | None) -> _Sweep:
 
 
 def _sweep(args: argparse.Namespace, device: Any) -> _Sweep:
-    blocks = _ad5933.measure(args, device, args.repeats)
+    blocks = ad5933_sweeps.measure(args, device, args.repeats)
     if "dft" not in blocks[0]:
         raise DeviceError("a calibration needs the chip's real and imaginary words in each line")
     freq_hz, dft = (

@@ -7,8 +7,8 @@ from pathlib import Path
 from tqdm import tqdm
 
 from bioafe.block import Block, Stats
-from bioafe.cli._common import report
-from bioafe.cli._input import add_file_arguments, file_pieces
+from bioafe.cli._shared.console import report
+from bioafe.cli._shared.input_files import add_file_arguments, file_pieces
 from bioafe.io import write
 from bioafe.io._write import FORMATS
 

@@ -5,8 +5,8 @@ import argparse
 import numpy as np
 
 import bioafe
-from bioafe.cli._common import StatusLine, aligned, polar, report
-from bioafe.cli._outputs import Outputs, add_lsl_argument, add_recording_arguments
+from bioafe.cli._shared.console import StatusLine, aligned, polar, report
+from bioafe.cli._shared.outputs import Outputs, add_lsl_argument, add_recording_arguments
 from bioafe.devices.stimulator import Waveform
 from bioafe.devices.stimulator.emulator import SKIN
 

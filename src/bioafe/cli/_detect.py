@@ -7,7 +7,7 @@ import time
 from typing import Any
 
 from bioafe import _checks
-from bioafe.cli._common import report
+from bioafe.cli._shared.console import report
 from bioafe.devices import _identify, _registry
 from bioafe.devices._baud import BaudSearch, is_garbled
 from bioafe.devices._lines import shown

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 import bioafe
 from bioafe.block import Block
-from bioafe.cli._common import hertz, report
-from bioafe.cli._input import add_file_arguments, pick_signal, read_file
+from bioafe.cli._shared.console import hertz, report
+from bioafe.cli._shared.input_files import add_file_arguments, pick_signal, read_file
 from bioafe.errors import FormatError
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from bioafe.analysis import BeatDetector, EcgSummary, analyze_ecg, find_mains_hz
 from bioafe.analysis._feeding import Reals, values_of
 from bioafe.block import Block
-from bioafe.cli._analysis import (
+from bioafe.cli._shared.analysing import (
     add_arguments_for_analysis,
     draw_if_asked,
     draw_signal,
@@ -17,9 +17,9 @@ from bioafe.cli._analysis import (
     read_signal,
     times_s,
 )
-from bioafe.cli._common import aligned, report
-from bioafe.cli._input import pick_signal
-from bioafe.cli._plot_traces import as_text
+from bioafe.cli._shared.console import aligned, report
+from bioafe.cli._shared.input_files import pick_signal
+from bioafe.cli._shared.plot_traces import as_text
 
 _CLOSE_UP_S = 10
 

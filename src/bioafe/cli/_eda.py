@@ -11,7 +11,7 @@ from bioafe.analysis import Responses, conductance_usiemens, find_responses, spl
 from bioafe.analysis._eda_trace import MOST_USIEMENS
 from bioafe.analysis._feeding import runs
 from bioafe.block import Block
-from bioafe.cli._analysis import (
+from bioafe.cli._shared.analysing import (
     add_arguments_for_analysis,
     draw_if_asked,
     draw_signal,
@@ -19,8 +19,8 @@ from bioafe.cli._analysis import (
     rate_of,
     read_signal,
 )
-from bioafe.cli._common import aligned, report
-from bioafe.cli._input import pick_signal
+from bioafe.cli._shared.console import aligned, report
+from bioafe.cli._shared.input_files import pick_signal
 
 _FIELDS = ("onset_s", "peak_s", "amplitude_usiemens", "rise_time_s")
 

@@ -7,7 +7,7 @@ import time
 
 import bioafe
 from bioafe import _checks
-from bioafe.cli._common import add_set_argument, report
+from bioafe.cli._shared.console import add_set_argument, report
 from bioafe.devices import _registry
 
 

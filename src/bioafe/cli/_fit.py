@@ -9,10 +9,10 @@ import numpy as np
 
 from bioafe.analysis import ColeFit, KramersKronigCheck, check_kramers_kronig, fit_cole
 from bioafe.block import Block
-from bioafe.cli._analysis import add_arguments_for_analysis, draw_if_asked, number
-from bioafe.cli._common import aligned, hertz, report
-from bioafe.cli._input import read_file
-from bioafe.cli._plot_spectrum import draw_spectrum
+from bioafe.cli._shared.analysing import add_arguments_for_analysis, draw_if_asked, number
+from bioafe.cli._shared.console import aligned, hertz, report
+from bioafe.cli._shared.input_files import read_file
+from bioafe.cli._shared.plot_spectrum import draw_spectrum
 from bioafe.errors import FormatError
 
 _PARAMETERS = {

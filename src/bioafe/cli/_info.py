@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 import bioafe
 from bioafe import _core
-from bioafe.cli._common import aligned, report
+from bioafe.cli._shared.console import aligned, report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

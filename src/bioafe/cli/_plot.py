@@ -7,11 +7,11 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from bioafe.block import Block
-from bioafe.cli._common import report
-from bioafe.cli._figure import picture
-from bioafe.cli._input import add_file_arguments, file_pieces
-from bioafe.cli._plot_spectrum import draw_spectrum
-from bioafe.cli._plot_traces import as_text, draw_traces
+from bioafe.cli._shared.console import report
+from bioafe.cli._shared.figure import picture
+from bioafe.cli._shared.input_files import add_file_arguments, file_pieces
+from bioafe.cli._shared.plot_spectrum import draw_spectrum
+from bioafe.cli._shared.plot_traces import as_text, draw_traces
 from bioafe.errors import FormatError
 from bioafe.io._parts import batches, join
 from bioafe.io._traces import Traces, is_spectrum

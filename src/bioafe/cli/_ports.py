@@ -4,7 +4,7 @@ import argparse
 import dataclasses
 
 import bioafe
-from bioafe.cli._common import aligned, report
+from bioafe.cli._shared.console import aligned, report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,10 +5,10 @@ import sys
 
 import bioafe
 from bioafe import _checks
-from bioafe.cli._common import StatusLine, aligned, report
-from bioafe.cli._outputs import Outputs, add_lsl_argument, add_recording_arguments
-from bioafe.cli._pulse_summary import PulseSummary
-from bioafe.cli._stimulator import add_port_arguments, with_key
+from bioafe.cli._shared.console import StatusLine, aligned, report
+from bioafe.cli._shared.outputs import Outputs, add_lsl_argument, add_recording_arguments
+from bioafe.cli._shared.pulse_summary import PulseSummary
+from bioafe.cli._shared.stimulator import add_port_arguments, with_key
 from bioafe.devices.stimulator import Waveform, _limits
 from bioafe.devices.stimulator._commands import LAYOUTS
 from bioafe.devices.stimulator._hardware import MAX_UA, Setup

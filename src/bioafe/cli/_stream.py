@@ -9,12 +9,12 @@ from typing import Any
 
 from bioafe import _checks
 from bioafe.block import Block
-from bioafe.cli._columns import cell, columns
-from bioafe.cli._common import StatusLine, report
-from bioafe.cli._devices import add_device_arguments, open_device, show_messages
-from bioafe.cli._input import add_file_arguments, file_pieces
-from bioafe.cli._live import follower
-from bioafe.cli._outputs import Outputs, add_lsl_argument, add_recording_arguments
+from bioafe.cli._shared.columns import cell, columns
+from bioafe.cli._shared.console import StatusLine, report
+from bioafe.cli._shared.devices import add_device_arguments, open_device, show_messages
+from bioafe.cli._shared.input_files import add_file_arguments, file_pieces
+from bioafe.cli._shared.live_analysis import follower
+from bioafe.cli._shared.outputs import Outputs, add_lsl_argument, add_recording_arguments
 from bioafe.devices import _registry
 from bioafe.errors import DeviceError
 from bioafe.io import Replay

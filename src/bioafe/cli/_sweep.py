@@ -4,12 +4,12 @@ import argparse
 
 import bioafe
 from bioafe.block import Block
-from bioafe.cli import _ad5933
-from bioafe.cli._columns import cell, columns
-from bioafe.cli._common import aligned, hertz, report
-from bioafe.cli._devices import open_device
-from bioafe.cli._outputs import Outputs, add_recording_arguments
-from bioafe.cli._stimulator import add_port_arguments, with_key
+from bioafe.cli._shared import ad5933_sweeps
+from bioafe.cli._shared.columns import cell, columns
+from bioafe.cli._shared.console import aligned, hertz, report
+from bioafe.cli._shared.devices import open_device
+from bioafe.cli._shared.outputs import Outputs, add_recording_arguments
+from bioafe.cli._shared.stimulator import add_port_arguments, with_key
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> list[argparse.ArgumentParser]:
@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> list[argparse.ArgumentPars
         about = f"default: {default}"
         stimulator.add_argument(name, type=hertz, default=default, metavar="HZ", help=about)
     stimulator.set_defaults(sweep=_sweep_stimulator)
-    _ad5933.add_sweep_arguments(ad5933)
+    ad5933_sweeps.add_sweep_arguments(ad5933)
     ad5933.set_defaults(sweep=_sweep_ad5933)
     for leaf in (stimulator, ad5933):
         add_recording_arguments(leaf)
@@ -46,4 +46,4 @@ def _sweep_stimulator(args: argparse.Namespace, outputs: Outputs) -> Block:
 
 def _sweep_ad5933(args: argparse.Namespace, outputs: Outputs) -> Block:
     with open_device(args) as device, outputs.follow(device):
-        return _ad5933.measure(args, device)[0]
+        return ad5933_sweeps.measure(args, device)[0]

@@ -4,9 +4,9 @@ status is 1 if a margin fails. This is guidance, and no proof of IEC 60601-1 com
 import argparse
 import sys
 
-from bioafe.cli._common import report
 from bioafe.cli._design import _currents, _ecg, _impedance, _stimulator
 from bioafe.cli._design._options import Commands, with_option_names
+from bioafe.cli._shared.console import report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> list[argparse.ArgumentParser]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from bioafe.cli._design._options import Commands, add_option, add_options_of, flag, given
 from bioafe.cli._design._response_plot import draw_response
-from bioafe.cli._figure import add_plot_arguments, picture
+from bioafe.cli._shared.figure import add_plot_arguments, picture
 from bioafe.design import Result, ad8232
 from bioafe.design._values import positive, show, within
 from bioafe.design.ad8232._chain import PRESETS

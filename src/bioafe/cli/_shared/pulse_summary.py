@@ -8,7 +8,7 @@ import numpy as np
 
 from bioafe import analysis
 from bioafe.block import Block, Stats
-from bioafe.cli._common import aligned
+from bioafe.cli._shared.console import aligned
 from bioafe.devices.stimulator import Waveform
 
 _MEDIANS = {

@@ -4,8 +4,8 @@ import argparse
 from typing import Any
 
 from bioafe.block import Block
-from bioafe.cli._common import hertz
-from bioafe.cli._devices import add_device_arguments, show_messages
+from bioafe.cli._shared.console import hertz
+from bioafe.cli._shared.devices import add_device_arguments, show_messages
 from bioafe.devices._sweeps import next_sweeps
 from bioafe.devices.ad5933 import AD5933Chip
 

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable
 from typing import TypeVar
 
-from bioafe.cli._common import ask
+from bioafe.cli._shared.console import ask
 from bioafe.devices.stimulator import SafetyKeyError
 from bioafe.devices.stimulator._commands import BYTE_ORDERS
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bioafe._text.tables.table import listing
 from bioafe.block import Block
-from bioafe.cli._common import add_set_argument, hertz
+from bioafe.cli._shared.console import add_set_argument, hertz
 from bioafe.devices._registry import DRIVERS
 from bioafe.errors import FormatError
 from bioafe.io import _parts, _read

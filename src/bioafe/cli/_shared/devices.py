@@ -5,7 +5,7 @@ import inspect
 import sys
 from typing import Any
 
-from bioafe.cli._common import hertz
+from bioafe.cli._shared.console import hertz
 from bioafe.devices import _registry
 
 

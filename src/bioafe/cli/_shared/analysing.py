@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from bioafe.block import Block
-from bioafe.cli._figure import add_plot_arguments, picture
-from bioafe.cli._input import add_file_arguments, read_file
-from bioafe.cli._plot_traces import as_text
+from bioafe.cli._shared.figure import add_plot_arguments, picture
+from bioafe.cli._shared.input_files import add_file_arguments, read_file
+from bioafe.cli._shared.plot_traces import as_text
 from bioafe.dsp._envelope import min_max
 from bioafe.errors import FormatError
 
