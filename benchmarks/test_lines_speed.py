@@ -14,7 +14,7 @@ import serial
 
 import bioafe
 from bioafe.devices import ad5940, ad8232
-from bioafe.devices._emulation import ecg_mv
+from bioafe.devices._shared.emulation import ecg_mv
 
 LINES = 9000  # about 64 kB; many more would slow the plain loop with page faults
 NOISE = np.random.default_rng(1).normal(0, 1, LINES)

@@ -5,7 +5,7 @@ from scipy import signal
 
 import bioafe
 from bioafe import AD8232, Block, Gap
-from bioafe.devices._emulation import ecg_mv
+from bioafe.devices._shared.emulation import ecg_mv
 from bioafe.devices.ad8232 import Decoder
 from bioafe.devices.ad8232.emulator import _Model
 

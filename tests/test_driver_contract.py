@@ -25,7 +25,9 @@ def link(request, monkeypatch):
         yield None
         return
     monkeypatch.setattr(Link, "_find_descriptor", lambda self: None)
-    monkeypatch.setattr("bioafe.devices._connect.emulate", partial(bioafe.emulate, link="socket"))
+    monkeypatch.setattr(
+        "bioafe.devices._shared.connect.emulate", partial(bioafe.emulate, link="socket")
+    )
     monkeypatch.delattr("select.poll")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "no guard process", bioafe.SafetyWarning)

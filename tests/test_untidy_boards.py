@@ -14,8 +14,8 @@ import bioafe
 from bioafe import AD5940, AD8232, Block, DeviceError
 from bioafe.analysis import analyze_ecg
 from bioafe.devices import _registry
-from bioafe.devices._baud import USUAL_BAUDS, is_garbled
-from bioafe.devices._patience import Duration, Patience
+from bioafe.devices._shared.baud import USUAL_BAUDS, is_garbled
+from bioafe.devices._shared.patience import Duration, Patience
 from bioafe.devices.ad8232 import Decoder
 from bioafe.devices.ad8232._reception import MeasuringReception
 from bioafe.transport._link import Chunk

@@ -8,9 +8,10 @@ from typing import Any
 
 from bioafe import _checks
 from bioafe.cli._shared.console import report
-from bioafe.devices import _identify, _registry
-from bioafe.devices._baud import BaudSearch, is_garbled
-from bioafe.devices._lines import shown
+from bioafe.devices import _registry
+from bioafe.devices._shared import identify
+from bioafe.devices._shared.baud import BaudSearch, is_garbled
+from bioafe.devices._shared.decoding.lines import shown
 from bioafe.errors import DeviceError
 from bioafe.transport._link import Link
 
@@ -72,7 +73,7 @@ def _listen(link: Link, search: BaudSearch | None, seconds: float) -> tuple[byte
 
 
 def _is_enough(data: bytes) -> bool:
-    trial = _identify.identify(data)
+    trial = identify.identify(data)
     unread, lines = trial.decoder._unread, data.count(b"\n")
     is_read = sum(map(len, trial.blocks)) >= _ENOUGH_SAMPLES
     return (is_read and (lines > 40 or trial.device != "ad8232")) or bool(
@@ -81,7 +82,7 @@ def _is_enough(data: bytes) -> bool:
 
 
 def _describe(port: str, baud: int | None, data: bytes) -> dict[str, Any]:
-    trial = _identify.identify(data)
+    trial = identify.identify(data)
     unread = None if trial.blocks else trial.decoder._unread
     words = ["bioafe stream", trial.device, "--port", _quoted(port)]
     words += [f"--baud {baud}"] * bool(baud)

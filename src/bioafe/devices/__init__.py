@@ -4,11 +4,11 @@ import importlib as _importlib
 import typing as _typing
 
 from bioafe.devices import _registry
-from bioafe.devices._driver import Driver
-from bioafe.devices._lines import Message
 from bioafe.devices._registry import driver as find_driver
 from bioafe.devices._registry import emulate
-from bioafe.devices._sweeps import whole_sweeps
+from bioafe.devices._shared.decoding.lines import Message
+from bioafe.devices._shared.driver import Driver
+from bioafe.devices._shared.sweeps import whole_sweeps
 
 __all__ = ["Driver", "Message", "emulate", "find_driver", "whole_sweeps"]
 

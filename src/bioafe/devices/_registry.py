@@ -5,7 +5,7 @@ import pkgutil
 from typing import Any, Literal
 
 from bioafe import _checks
-from bioafe.devices._driver import Driver
+from bioafe.devices._shared.driver import Driver
 from bioafe.errors import DeviceError
 from bioafe.transport import Emulator
 

@@ -4,8 +4,8 @@ from typing import Any
 
 from bioafe.block import Block
 from bioafe.circuit import Circuit
-from bioafe.devices._driver import Setting
-from bioafe.devices._sweeps import next_sweeps
+from bioafe.devices._shared.driver import Setting
+from bioafe.devices._shared.sweeps import next_sweeps
 from bioafe.devices.ad5933 import AD5933Chip, Calibration
 from bioafe.errors import DeviceError
 from bioafe.gui._forms import Form, plain_label, row

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QComboBox, QPushButton, QVBoxLayout, QWidget
 
 import bioafe
 from bioafe.devices import _registry
-from bioafe.devices._driver import Setting
+from bioafe.devices._shared.driver import Setting
 from bioafe.devices.ad5933 import AD5933Chip, AD5933Sketch
 from bioafe.devices.ad5933.driver import is_i2c
 from bioafe.gui._emulations import emulated_ports

@@ -18,7 +18,7 @@ from PySide6.QtWidgets import (
 )
 
 from bioafe._units import parse_quantity
-from bioafe.devices._driver import Setting
+from bioafe.devices._shared.driver import Setting
 
 _UNITS = {"hz": "Hz", "ohm": "Ω", "mv": "mV", "ua": "µA", "us": "µs", "s": "s"}
 _WORDS = {"ecg": "ECG", "pga": "PGA", "rcal": "RCAL", "rtia": "RTIA", "vref": "VREF"}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem, QVBoxLayout, QWidget
 
-from bioafe.devices._driver import Setting
+from bioafe.devices._shared.driver import Setting
 from bioafe.devices.stimulator import Waveform, _limits
 from bioafe.devices.stimulator._hardware import MAX_POINTS, MAX_UA
 from bioafe.errors import Error

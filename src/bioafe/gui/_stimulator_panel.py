@@ -5,7 +5,7 @@ from typing import Any
 from PySide6.QtWidgets import QComboBox
 
 from bioafe import _checks
-from bioafe.devices._driver import Setting
+from bioafe.devices._shared.driver import Setting
 from bioafe.devices.stimulator import Waveform
 from bioafe.devices.stimulator._hardware import Setup
 from bioafe.gui._forms import Form, plain_label, row

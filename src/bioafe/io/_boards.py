@@ -8,7 +8,7 @@ import numpy as np
 
 from bioafe.block import Block
 from bioafe.devices import _registry
-from bioafe.devices._reception import Reception
+from bioafe.devices._shared.reception import Reception
 from bioafe.io._request import Request
 
 

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from bioafe._text.tables import Text
 from bioafe.block import Block
-from bioafe.devices import _identify, _registry
-from bioafe.devices._holding import explain
+from bioafe.devices import _registry
+from bioafe.devices._shared import identify
+from bioafe.devices._shared.decoding.holding import explain
 from bioafe.errors import FormatError
 from bioafe.io._boards import describe, reception
 from bioafe.io._parts import join, kind_of
@@ -31,7 +32,7 @@ def find_device(text: Text) -> str | None:
     sample = b"\n" + text.data[:_SNIFF_BYTES] + text.data[middle : middle + _SNIFF_BYTES]
     if (at := text.data.find(b"!")) >= 0:
         sample += b"\n" + text.data[max(at - 40, 0) : at + 3]
-    device = _identify.by_signs(sample)
+    device = identify.by_signs(sample)
     is_table = device == "ad8232" and re.search(rb"\n.*,.*,|\n *-?\d+\.\d+\s*\n", sample)
     return None if is_table else device
 
@@ -44,7 +45,7 @@ def guess_device(text: Text) -> str | None:
     labelled = sum(bool(_LABELLED.search(line)) for line in lines)
     if 4 * labelled < len(lines) or labelled < 3:
         return None
-    trial = _identify.identify(text.data[: 8 * _SNIFF_BYTES])
+    trial = identify.identify(text.data[: 8 * _SNIFF_BYTES])
     unread = trial.decoder._unread
     is_read = sum(map(len, trial.blocks)) >= 3 or (unread and unread.reason)
     return trial.device if is_read else None
@@ -55,7 +56,7 @@ def is_log_of(device: str, text: Text) -> bool:
     lines = _last_lines(text)
     if 2 * sum(bool(_PLAIN.fullmatch(line)) for line in lines) > len(lines):
         return True
-    trial = _identify.attempt(device, text.data[: 8 * _SNIFF_BYTES])
+    trial = identify.attempt(device, text.data[: 8 * _SNIFF_BYTES])
     if trial.decoder._header:
         remarks = [message for message in trial.messages if message.kind == "info"]
         is_volts = any("voltage_mv" in block for block in trial.blocks)

@@ -8,7 +8,7 @@ import numpy as np
 
 from bioafe.block import Block, Gap, Marker
 from bioafe.devices import _registry
-from bioafe.devices._reception import Reception
+from bioafe.devices._shared.reception import Reception
 from bioafe.errors import FormatError
 from bioafe.io._mcap import Entry
 from bioafe.io._mcap_reader import Reader

@@ -9,7 +9,8 @@ from bioafe import _checks
 from bioafe._text import tables
 from bioafe._text.encoding import Text, is_binary
 from bioafe.block import Block
-from bioafe.devices import _identify, _registry
+from bioafe.devices import _registry
+from bioafe.devices._shared import identify
 from bioafe.errors import FormatError
 from bioafe.io import _boards, _csv, _edf, _frames, _instruments, _logs, _mcap, _npz, _parts
 from bioafe.io._clock import strip_stamps
@@ -151,7 +152,7 @@ def _read_text(text: Text, request: Request) -> list[Block]:
     if request.columns is None:
         device = _logs.find_device(text)
         if line is not None:
-            device = named or device or _identify.by_template(line)
+            device = named or device or identify.by_template(line)
         elif named and (device or _logs.is_log_of(named, text)):
             device = named
         if device:

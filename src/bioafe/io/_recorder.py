@@ -17,7 +17,7 @@ from typing import Any, BinaryIO, Self
 
 from bioafe import _extras, _files
 from bioafe.block import Block
-from bioafe.devices._driver import Driver
+from bioafe.devices._shared.driver import Driver
 from bioafe.errors import RecordingError
 from bioafe.io import _csv, _mcap, _mcap_writer
 from bioafe.io._parts import Kind, kind_of

@@ -10,7 +10,7 @@ import numpy as np
 
 from bioafe import _checks
 from bioafe.block import Block, Stats
-from bioafe.devices._driver import POLL_S, Driver
+from bioafe.devices._shared.driver import POLL_S, Driver
 from bioafe.errors import DeviceError
 from bioafe.io._read import read_blocks
 

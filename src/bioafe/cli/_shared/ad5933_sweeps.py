@@ -6,7 +6,7 @@ from typing import Any
 from bioafe.block import Block
 from bioafe.cli._shared.console import hertz
 from bioafe.cli._shared.devices import add_device_arguments, show_messages
-from bioafe.devices._sweeps import next_sweeps
+from bioafe.devices._shared.sweeps import next_sweeps
 from bioafe.devices.ad5933 import AD5933Chip
 
 _DEFAULTS: dict[str, Any] = {"start": 5000, "stop": 100_000, "points": 20, "log": False}

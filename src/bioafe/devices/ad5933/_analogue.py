@@ -8,7 +8,7 @@ import numpy as np
 
 from bioafe import _checks
 from bioafe.circuit import Circuit
-from bioafe.devices._emulation import Settings, digitised_phasor
+from bioafe.devices._shared.emulation import Settings, digitised_phasor
 from bioafe.devices.ad5933._hardware import COUNTS_PER_CODE, DFT_POINTS, RANGES, SUPPLY_V
 
 _CODES_PER_V = 4096 / SUPPLY_V

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from bioafe import _checks
 from bioafe.block import Block, Stats
-from bioafe.devices._driver import POLL_S
+from bioafe.devices._shared.driver import POLL_S
 from bioafe.devices.ad5933 import _registers
 from bioafe.devices.ad5933._calibration import Calibration
 from bioafe.devices.ad5933._hardware import DFT_POINTS, INTERNAL_CLOCK_HZ, RANGES, Clock

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bioafe.block import Block
-from bioafe.devices._reception import Reception
+from bioafe.devices._shared.reception import Reception
 from bioafe.devices.ad5933._calibration import Calibration, CalibrationError, CalibrationWarning
 from bioafe.devices.ad5933.protocol import Decoder
 from bioafe.transport._link import Chunk

@@ -5,7 +5,7 @@ from collections.abc import Generator
 from typing import Self
 
 from bioafe.block import Block
-from bioafe.devices._line_driver import LineDriver
+from bioafe.devices._shared.line_driver import LineDriver
 from bioafe.devices.ad5933._calibration import Calibration
 from bioafe.devices.ad5933._reception import calibrated
 from bioafe.devices.ad5933.driver import AD5933, as_calibration

@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
-from bioafe.devices._unhandled import UnhandledExceptions
+from bioafe.devices._shared.unhandled import UnhandledExceptions
 from bioafe.errors import DeviceError
 
 _TICK_S = 0.02

@@ -5,9 +5,9 @@ import os
 from pathlib import Path
 from typing import Any
 
-from bioafe.devices._driver import Driver, Setting
-from bioafe.devices._line_driver import LINE_SETTINGS, prepared
-from bioafe.devices._reception import Reception
+from bioafe.devices._shared.driver import Driver, Setting
+from bioafe.devices._shared.line_driver import LINE_SETTINGS, prepared
+from bioafe.devices._shared.reception import Reception
 from bioafe.devices.ad5933 import _calibration_file
 from bioafe.devices.ad5933._calibration import Calibration
 from bioafe.devices.ad5933._reception import CalibratingReception

@@ -12,7 +12,7 @@ import numpy as np
 
 from bioafe import _checks
 from bioafe.circuit import Circuit
-from bioafe.devices._emulation import PrintingModel, PrintingSettings
+from bioafe.devices._shared.emulation import PrintingModel, PrintingSettings
 from bioafe.devices.ad5933._analogue import Board
 from bioafe.devices.ad5933._hardware import ADDRESS, DFT_POINTS, INTERNAL_CLOCK_HZ, RANGES, Clock
 

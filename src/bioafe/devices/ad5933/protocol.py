@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from bioafe import _checks
 from bioafe._text.lines.learner import Reading
 from bioafe._text.lines.shape import Shape
-from bioafe.devices._impedance_lines import ImpedanceDecoder
-from bioafe.devices._learning import Handler
-from bioafe.devices._lines import Channels, Rows
+from bioafe.devices._shared.decoding.impedances import ImpedanceDecoder
+from bioafe.devices._shared.decoding.learning import Handler
+from bioafe.devices._shared.decoding.lines import Channels, Rows
 
 __all__ = ["Decoder"]
 

@@ -7,9 +7,9 @@ from typing import Literal, Self
 
 from bioafe import _checks
 from bioafe.circuit import Circuit
-from bioafe.devices._driver import Setting
-from bioafe.devices._line_driver import LINE_SETTINGS, LineDriver
-from bioafe.devices._lines import Message
+from bioafe.devices._shared.decoding.lines import Message
+from bioafe.devices._shared.driver import Setting
+from bioafe.devices._shared.line_driver import LINE_SETTINGS, LineDriver
 from bioafe.devices.ad5940._chatter import REPLY_END
 from bioafe.devices.ad5940.protocol import Decoder
 from bioafe.errors import DeviceError

@@ -12,8 +12,8 @@ import numpy as np
 
 from bioafe import _checks
 from bioafe.circuit import Circuit
-from bioafe.devices import _emulation
-from bioafe.devices._emulation import PrintingModel, PrintingSettings, digitised_phasor
+from bioafe.devices._shared import emulation
+from bioafe.devices._shared.emulation import PrintingModel, PrintingSettings, digitised_phasor
 
 __all__: list[str] = []
 
@@ -144,9 +144,7 @@ class _Model(PrintingModel[_Settings]):
             yield 0.5
             for time_s in (self._uptime_s - 0.25, self._uptime_s):
                 skin = (
-                    self._load(100)
-                    if self._settings.load
-                    else 1e6 / _emulation.eda_usiemens(time_s)
+                    self._load(100) if self._settings.load else 1e6 / emulation.eda_usiemens(time_s)
                 )
                 # The stand-alone example also reads its board's parts, and removes a baseline.
                 board = _BOOT_BASELINE[0] - _BOOT_BASELINE[1] if self._name == "eda" else 0
@@ -165,7 +163,7 @@ class _Model(PrintingModel[_Settings]):
         for batch in itertools.count():
             yield size / 250
             time_s = (batch * size + np.arange(size)) / 250
-            output_mv = _emulation.ecg_mv(time_s, self._settings.bpm) * self._settings.ecg_gain
+            output_mv = emulation.ecg_mv(time_s, self._settings.bpm) * self._settings.ecg_gain
             codes = self._rng.normal(32768 + output_mv * _CODES_PER_MV, 8).round().clip(0, 65_535)
             for i, code in enumerate(codes):
                 yield f"i:{i}, {code:.0f} \n" if self._name == "bioelec" else f"{code:.0f} \n"

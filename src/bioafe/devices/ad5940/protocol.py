@@ -14,11 +14,11 @@ from bioafe._text.lines.fields import Field, Roles, Source, UnclearError
 from bioafe._text.lines.impedance import MAX_PHASE_DEG
 from bioafe._text.lines.signals import find_ecg
 from bioafe.circuit import Circuit
-from bioafe.devices._following import COUNTER
-from bioafe.devices._impedance_lines import OPEN_OHM, ImpedanceDecoder, polar
-from bioafe.devices._learning import Handler
-from bioafe.devices._lines import NOT_FINITE, Channels, Rows
-from bioafe.devices._misfits import MisfitFinder
+from bioafe.devices._shared.decoding.cut_readings import MisfitFinder
+from bioafe.devices._shared.decoding.following import COUNTER
+from bioafe.devices._shared.decoding.impedances import OPEN_OHM, ImpedanceDecoder, polar
+from bioafe.devices._shared.decoding.learning import Handler
+from bioafe.devices._shared.decoding.lines import NOT_FINITE, Channels, Rows
 from bioafe.devices.ad5940 import _chatter
 
 __all__ = ["Decoder"]

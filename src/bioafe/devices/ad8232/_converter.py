@@ -6,7 +6,7 @@ import numpy as np
 
 from bioafe import _checks, adc
 from bioafe._text.lines.fields import Values
-from bioafe.devices._lines import Channels
+from bioafe.devices._shared.decoding.lines import Channels
 
 _HEADROOM_MV = 100  # the output is only specified to come this near to each rail
 # An Uno, an ESP32 and most others, an Uno R4, and MicroPython's read_u16, and an external ADC.

@@ -12,9 +12,9 @@ from bioafe._text.lines.learner import Reading
 from bioafe._text.lines.shape import shape_of
 from bioafe._text.lines.signals import find_ecg
 from bioafe.block import Block
-from bioafe.devices._learning import LearningDecoder
-from bioafe.devices._lines import Channels, Rows
-from bioafe.devices._misfits import MisfitFinder
+from bioafe.devices._shared.decoding.cut_readings import MisfitFinder
+from bioafe.devices._shared.decoding.learning import LearningDecoder
+from bioafe.devices._shared.decoding.lines import Channels, Rows
 from bioafe.devices.ad8232._converter import Converter
 from bioafe.devices.ad8232._leads import ZeroRuns, says_off
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bioafe.block import Block
-from bioafe.devices._reception import Reception
+from bioafe.devices._shared.reception import Reception
 from bioafe.devices.ad8232._arrivals import Arrival, Pace, measure
 from bioafe.devices.ad8232.protocol import Decoder
 from bioafe.transport._link import Chunk

@@ -3,9 +3,9 @@
 import os
 from typing import Any, Literal, Self
 
-from bioafe.devices._driver import Setting
-from bioafe.devices._line_driver import LINE_SETTINGS, LineDriver, prepared
-from bioafe.devices._lines import Event
+from bioafe.devices._shared.decoding.lines import Event
+from bioafe.devices._shared.driver import Setting
+from bioafe.devices._shared.line_driver import LINE_SETTINGS, LineDriver, prepared
 from bioafe.devices.ad8232._reception import MeasuringReception
 from bioafe.devices.ad8232.protocol import Decoder
 from bioafe.transport._link import DEFAULT_BUFFER_BYTES, DEFAULT_LATENCY_S

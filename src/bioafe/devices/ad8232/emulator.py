@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bioafe import _checks
 from bioafe.design.ad8232._chain import PRESETS
-from bioafe.devices._emulation import PrintingModel, PrintingSettings, ecg_mv
+from bioafe.devices._shared.emulation import PrintingModel, PrintingSettings, ecg_mv
 
 __all__: list[str] = []
 

@@ -8,8 +8,8 @@ from bioafe import _checks
 from bioafe._text.lines.batch import CUT
 from bioafe._text.lines.learner import Reading
 from bioafe._text.lines.shape import NUMBER, Shape, shape_of
-from bioafe.devices._learning import Handler
-from bioafe.devices._lines import NOT_FINITE, Rows
+from bioafe.devices._shared.decoding.learning import Handler
+from bioafe.devices._shared.decoding.lines import NOT_FINITE, Rows
 from bioafe.devices.ad8232 import _leads
 from bioafe.devices.ad8232._converter import Converter
 from bioafe.devices.ad8232._readings import ReadingsDecoder

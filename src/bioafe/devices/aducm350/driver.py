@@ -4,9 +4,9 @@ import os
 from typing import Self
 
 from bioafe.block import Block, Stats
-from bioafe.devices._driver import Setting
-from bioafe.devices._line_driver import LINE_SETTINGS, LineDriver
-from bioafe.devices._lines import Event
+from bioafe.devices._shared.decoding.lines import Event
+from bioafe.devices._shared.driver import Setting
+from bioafe.devices._shared.line_driver import LINE_SETTINGS, LineDriver
 from bioafe.devices.aducm350.protocol import Decoder
 from bioafe.errors import DeviceError
 from bioafe.transport._link import DEFAULT_BUFFER_BYTES, DEFAULT_LATENCY_S

@@ -8,7 +8,7 @@ from typing import Any
 
 from bioafe import _checks
 from bioafe.circuit import Circuit
-from bioafe.devices._emulation import PrintingModel, PrintingSettings, digitised_phasor
+from bioafe.devices._shared.emulation import PrintingModel, PrintingSettings, digitised_phasor
 
 __all__: list[str] = []
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from bioafe import _checks
 from bioafe._text.lines.shape import shape_of
-from bioafe.devices._impedance_lines import ImpedanceDecoder
-from bioafe.devices._learning import Handler
-from bioafe.devices._lines import Channels
+from bioafe.devices._shared.decoding.impedances import ImpedanceDecoder
+from bioafe.devices._shared.decoding.learning import Handler
+from bioafe.devices._shared.decoding.lines import Channels
 
 __all__ = ["Decoder"]
 

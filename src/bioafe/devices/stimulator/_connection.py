@@ -5,7 +5,7 @@ import os
 import time
 from typing import TypeVar
 
-from bioafe.devices._connect import connect
+from bioafe.devices._shared.connect import connect
 from bioafe.devices.stimulator import _commands
 from bioafe.devices.stimulator._hardware import Setup
 from bioafe.devices.stimulator._run import Run, SafetyKeyError

@@ -6,7 +6,7 @@ import numpy as np
 
 from bioafe import _clipping
 from bioafe.block import Block
-from bioafe.devices._reception import Reception
+from bioafe.devices._shared.reception import Reception
 from bioafe.devices.stimulator._hardware import FRAME_BYTES, FRAME_SAMPLES
 from bioafe.devices.stimulator.protocol import Decoder
 from bioafe.transport._link import Chunk

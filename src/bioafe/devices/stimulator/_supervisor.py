@@ -9,7 +9,7 @@ import threading
 import time
 
 from bioafe._guard import LEASE_S, SWITCH_OFF
-from bioafe.devices._unhandled import UnhandledExceptions
+from bioafe.devices._shared.unhandled import UnhandledExceptions
 from bioafe.devices.stimulator._hardware import Setup
 from bioafe.devices.stimulator._limits import Limits
 from bioafe.devices.stimulator._safeguards import Safeguards, prepare_caller

@@ -11,7 +11,7 @@ import numpy as np
 from bioafe import _checks
 from bioafe._guard import SWITCH_OFF
 from bioafe.block import Block, Stats
-from bioafe.devices._driver import Driver, Setting
+from bioafe.devices._shared.driver import Driver, Setting
 from bioafe.devices.stimulator import _commands, _limits
 from bioafe.devices.stimulator._commands import ByteOrder, Layout
 from bioafe.devices.stimulator._connection import Connection

@@ -12,7 +12,7 @@ import numpy as np
 
 from bioafe import _checks
 from bioafe.circuit import Circuit
-from bioafe.devices._emulation import Settings
+from bioafe.devices._shared.emulation import Settings
 from bioafe.devices.stimulator import _analogue
 from bioafe.devices.stimulator._commands import BYTE_ORDERS, LAYOUTS, ByteOrder, Layout
 from bioafe.devices.stimulator._hardware import FRAME_SAMPLES, MAX_POINTS, MIN_HOLD_US, Setup

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 from bioafe.block import Block, Stats
-from bioafe.devices._reception import Reception
+from bioafe.devices._shared.reception import Reception
 from bioafe.errors import DeviceError, Error
 from bioafe.transport._journal import Journal
 from bioafe.transport._link import DEFAULT_LATENCY_S, Link

@@ -15,8 +15,8 @@ from bioafe._text.lines.learner import Reading, could_be_data
 from bioafe._text.lines.progress import Progress
 from bioafe._text.lines.resemblance import is_message, key_of_pattern
 from bioafe._text.lines.shape import Shape, encode, shape_of
-from bioafe.devices._holding import HoldingDecoder
-from bioafe.devices._lines import NOT_FINITE, Event, Rows
+from bioafe.devices._shared.decoding.holding import HoldingDecoder
+from bioafe.devices._shared.decoding.lines import NOT_FINITE, Event, Rows
 
 Handler: TypeAlias = Callable[[bytes], None]
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from bioafe._text.lines import template
 from bioafe._text.lines.vocabulary import given_meaning
 from bioafe.block import Block
-from bioafe.devices._lines import Message
 from bioafe.devices._registry import LOG_SIGNS
+from bioafe.devices._shared.decoding.lines import Message
 
 _SIGNS = {device: re.compile(sign) for device, sign in LOG_SIGNS.items()}
 _NAMES = {"ad5940": rb"AD594[01x]", "aducm350": rb"ADuCM350", "ad5933": rb"AD593[34]"}

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from bioafe._text.lines.fields import Field, Roles, UnclearError, Values
 from bioafe._text.lines.impedance import MAX_PHASE_DEG, find_impedance, likely_names
-from bioafe.devices._learning import LearningDecoder
-from bioafe.devices._lines import Channels, Rows
-from bioafe.devices._sweeps import SweepCounter
+from bioafe.devices._shared.decoding.learning import LearningDecoder
+from bioafe.devices._shared.decoding.lines import Channels, Rows
+from bioafe.devices._shared.sweeps import SweepCounter
 
 OPEN_OHM = 1e9  # an open input can print a huge finite value
 _MARGIN = 4e-3

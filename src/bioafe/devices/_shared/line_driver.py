@@ -9,15 +9,15 @@ from typing import Any, ClassVar
 
 from bioafe import _checks
 from bioafe.block import Block, Stats
-from bioafe.devices._baud import BaudSearch, is_garbled
-from bioafe.devices._connect import connect
-from bioafe.devices._driver import Driver, Setting
-from bioafe.devices._holding import explain
-from bioafe.devices._learning import LearningDecoder
-from bioafe.devices._lines import Event, Message
-from bioafe.devices._patience import Duration, Patience
-from bioafe.devices._reception import Reception
 from bioafe.devices._registry import DRIVERS
+from bioafe.devices._shared.baud import BaudSearch, is_garbled
+from bioafe.devices._shared.connect import connect
+from bioafe.devices._shared.decoding.holding import explain
+from bioafe.devices._shared.decoding.learning import LearningDecoder
+from bioafe.devices._shared.decoding.lines import Event, Message
+from bioafe.devices._shared.driver import Driver, Setting
+from bioafe.devices._shared.patience import Duration, Patience
+from bioafe.devices._shared.reception import Reception
 from bioafe.errors import DeviceError
 from bioafe.transport._link import DEFAULT_BUFFER_BYTES, DEFAULT_LATENCY_S
 

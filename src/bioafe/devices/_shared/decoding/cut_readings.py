@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioafe import _core
-from bioafe.devices._lines import Rows
+from bioafe.devices._shared.decoding.lines import Rows
 
 _NEIGHBOURS = 8
 _UNDECIDED = 3

@@ -11,8 +11,8 @@ from bioafe._text.lines.fields import Values
 from bioafe._text.lines.learner import Reading
 from bioafe._text.lines.resemblance import is_message, is_spliced
 from bioafe._text.lines.shape import Shape, encode, shape_of
-from bioafe.devices._lines import Channels, LineDecoder, Rows
-from bioafe.devices._records import Assembler, Record
+from bioafe.devices._shared.decoding.lines import Channels, LineDecoder, Rows
+from bioafe.devices._shared.decoding.records import Assembler, Record
 
 COUNTER = "counter"  # a channel that `_add_block` takes out, and checks
 _LONGEST_SKIP = 256

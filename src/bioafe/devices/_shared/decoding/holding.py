@@ -8,8 +8,8 @@ from bioafe._text.lines.learner import STOCK, Learner, Reading, Unread, could_be
 from bioafe._text.lines.progress import BUSY
 from bioafe._text.lines.resemblance import has_own_word, is_spliced
 from bioafe._text.lines.shape import Shape, encode
-from bioafe.devices._following import FollowingDecoder
-from bioafe.devices._lines import shown
+from bioafe.devices._shared.decoding.following import FollowingDecoder
+from bioafe.devices._shared.decoding.lines import shown
 
 _HELD_LINES, _HELD_BYTES = 400, 1 << 15
 _RECORDS = 3  # that must agree

@@ -1,0 +1,1 @@
+"""The layers of a text protocol's decoder: lines, following, holding, learning."""
