@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bioafe.analysis import Responses, conductance_usiemens, find_responses, split_eda
-from bioafe.analysis._eda_trace import MOST_USIEMENS
+from bioafe.analysis._eda.trace import MOST_USIEMENS
 from bioafe.analysis._feeding import runs
 from bioafe.block import Block
 from bioafe.cli._shared.analysing import (

@@ -8,7 +8,7 @@ import numpy as np
 
 from bioafe import _checks
 from bioafe.analysis import BeatDetector, ResponseDetector, Responses
-from bioafe.analysis._beats import Indices
+from bioafe.analysis._ecg.beats import Indices
 from bioafe.analysis._feeding import runs
 from bioafe.block import Block
 from bioafe.devices.ad5940.protocol import STOCK_RATES_HZ

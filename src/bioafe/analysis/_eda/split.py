@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bioafe.analysis._eda_trace import (
+from bioafe.analysis._eda.trace import (
     LEAST_USIEMENS,
     SETTLE_S,
     Trace,

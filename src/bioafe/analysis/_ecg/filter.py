@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 
 from bioafe import _checks, _extras
+from bioafe.analysis._ecg.mains import LOWEST_ALIAS_HZ, alias_hz, hum
 from bioafe.analysis._feeding import Consumer, Reals, runs
-from bioafe.analysis._mains import LOWEST_ALIAS_HZ, alias_hz, hum
 
 _NOTCH_WIDTH_HZ = 4  # wide enough for a rate that was only measured
 _LISTEN_S = 2

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bioafe import _checks
-from bioafe.analysis._eda_trace import MOST_USIEMENS, SETTLE_S, Trace, TraceConsumer, opened
+from bioafe.analysis._eda.trace import MOST_USIEMENS, SETTLE_S, Trace, TraceConsumer, opened
 from bioafe.analysis._feeding import Reals, rate_of, runs
 from bioafe.block import Block
 

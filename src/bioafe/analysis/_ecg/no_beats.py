@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from bioafe.analysis._ecg.mains import hum
 from bioafe.analysis._feeding import Reals
-from bioafe.analysis._mains import hum
 
 _SHORTEST_S = 3
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bioafe import _checks, _extras
-from bioafe.analysis._cole_solver import ALPHA, LAG, LOG_ARC, LOG_FC, RINF, Solution, Solver
-from bioafe.analysis._spectra import Phasors, Reals, checked_spectrum, rms, scatter
+from bioafe.analysis._spectra.cole_solver import ALPHA, LAG, LOG_ARC, LOG_FC, RINF, Solution, Solver
+from bioafe.analysis._spectra.points import Phasors, Reals, checked_spectrum, rms, scatter
 
 PARAMETERS = ("r0_ohm", "rinf_ohm", "fc_hz", "alpha", "delay_s")
 

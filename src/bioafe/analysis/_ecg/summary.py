@@ -7,9 +7,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
-from bioafe.analysis._beats import CLEAR, BeatDetector, Indices
+from bioafe.analysis._ecg.beats import CLEAR, BeatDetector, Indices
+from bioafe.analysis._ecg.no_beats import explain_no_beats
 from bioafe.analysis._feeding import Reals, rate_of, values_of
-from bioafe.analysis._no_beats import explain_no_beats
 from bioafe.block import Block
 
 _ALIKE = 0.6  # the least correlation of a normal beat with those before it

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bioafe import _core
-from bioafe.analysis._clock import Clock
+from bioafe.analysis._ecg.clock import Clock
+from bioafe.analysis._ecg.no_beats import explain_no_beats
 from bioafe.analysis._feeding import Consumer, Reals, rate_of, runs
-from bioafe.analysis._no_beats import explain_no_beats
 from bioafe.block import Block
 
 Indices = NDArray[np.int64]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bioafe import _checks
-from bioafe.analysis._spectra import Phasors, Reals, checked_spectrum, rms, scatter
+from bioafe.analysis._spectra.points import Phasors, Reals, checked_spectrum, rms, scatter
 
 _FEWEST_POINTS = 6
 _PER_DECADE = (1, 1.5, 2, 3, 4, 5)

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from bioafe import _extras
-from bioafe.analysis._spectra import Phasors, Reals
+from bioafe.analysis._spectra.points import Phasors, Reals
 
 RINF, LOG_ARC, LOG_FC, ALPHA, LAG = range(5)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioafe import _checks, _clipping, _core
-from bioafe.analysis._stimulation import Stimulus, rate_of
+from bioafe.analysis._stimulation.periods import Stimulus, rate_of
 from bioafe.block import Block, Gap, _adopt
 
 _FIGURES = (

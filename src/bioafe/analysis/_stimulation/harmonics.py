@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioafe import _checks, _extras
-from bioafe.analysis._rc_fit import PARAMETERS, RcFit, fit_rc
-from bioafe.analysis._stimulation import Stimulus, clipping, rate_of, unbroken_runs
+from bioafe.analysis._stimulation.periods import Stimulus, clipping, rate_of, unbroken_runs
+from bioafe.analysis._stimulation.rc_fit import PARAMETERS, RcFit, fit_rc
 from bioafe.block import Block
 from bioafe.dsp import dft
 

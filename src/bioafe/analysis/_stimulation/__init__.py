@@ -1,0 +1,1 @@
+"""The stimulator's streams."""
