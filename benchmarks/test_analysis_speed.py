@@ -27,7 +27,7 @@ def recordings():
 @pytest.fixture
 def heartbeats(monkeypatch):
     """The tests' reader and scoring."""
-    monkeypatch.syspath_prepend(ROOT / "tests")
+    monkeypatch.syspath_prepend(ROOT / "tests" / "support")
     return importlib.import_module("heartbeats")
 
 

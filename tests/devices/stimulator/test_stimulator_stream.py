@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from places import SUPPORT
 from stimulating import PULSE, hold_the_gil, last_run, prepared, wait_for
 
 import bioafe
@@ -72,7 +73,7 @@ def test_the_emulator_drops_data_when_the_host_is_frozen_and_the_host_says_so(em
             for block in prepared(device).stream(1.5): pass
         print(device.stats.lost_samples, device.stats.gaps)"""
     command = [sys.executable, "-c", code]
-    with subprocess.Popen(command, cwd=Path(__file__).parent, stdout=subprocess.PIPE) as host:
+    with subprocess.Popen(command, cwd=SUPPORT, stdout=subprocess.PIPE) as host:
         wait_for(lambda: emulator.record()["frames"] > 200)
         host.send_signal(signal.SIGSTOP)
         time.sleep(0.2)  # a longer freeze ends the stream

@@ -4,10 +4,10 @@ import json
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
+from places import SUPPORT
 
 ISOLATED = ["unshare", "--map-root-user", "--net"]
 LOOPBACK_ONLY = """
@@ -33,7 +33,7 @@ def test_an_inlet_gets_names_units_and_even_times(tmp_path):
         pytest.skip(f"no network namespace can be made here: {error}")
     (tmp_path / "lsl.cfg").write_text(LOOPBACK_ONLY)
     subprocess.run(
-        [*ISOLATED, sys.executable, Path(__file__).with_name("lsl_lab.py"), tmp_path / "seen"],
+        [*ISOLATED, sys.executable, SUPPORT / "lsl_lab.py", tmp_path / "seen"],
         env=os.environ | {"LSLAPICFG": str(tmp_path / "lsl.cfg")},
         check=True,
     )

@@ -1,10 +1,10 @@
 """Expected values are the data sheet's, recomputed exactly, and those of real sweeps."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
+from places import FIXTURES
 
 from bioafe import AD5933, Circuit, FormatError
 from bioafe.devices.ad5933 import (
@@ -15,7 +15,7 @@ from bioafe.devices.ad5933 import (
     remove_leakage,
 )
 
-VERSION_1 = Path(__file__).parent / "fixtures" / "ad5933_calibration_v1.json"
+VERSION_1 = FIXTURES / "ad5933_calibration_v1.json"
 PHANTOM = "68 + (130 | 100nF)"
 ELECTRODES = ("200 + (2k | 47nF)", "350 + (5k | 22nF)", "150 + (3k | 33nF)", "400 + (8k | 15nF)")
 

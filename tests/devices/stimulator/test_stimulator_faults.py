@@ -11,11 +11,11 @@ import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import pytest
 from bridge import bridged
 from faults import LIMIT_S, Trial, careless, guards_of
+from places import SUPPORT
 from stimulating import ended_at, is_flowing, last_run, prepared, wait_for
 
 import bioafe
@@ -23,7 +23,6 @@ from bioafe import DeviceError, Stimulator, emulate
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc and pidfd")
 
-HERE = Path(__file__).parent
 CONTAINER = ["unshare", "--map-root-user", "--pid", "--fork", "--kill-child", "--mount-proc"]
 
 
@@ -88,7 +87,7 @@ def test_a_background_job_that_reads_its_terminal(emulator):
             input()
             job.kill()"""
     options = {"stdin": secondary, "stdout": subprocess.PIPE, "start_new_session": True}
-    with subprocess.Popen([sys.executable, "-c", shell], cwd=HERE, **options) as process:
+    with subprocess.Popen([sys.executable, "-c", shell], cwd=SUPPORT, **options) as process:
         try:
             began = float(process.stdout.readline())
             assert ended_at(emulator) - began < LIMIT_S
@@ -172,7 +171,7 @@ device = stimulating.prepared(bioafe.Stimulator.open({emulator.port!r}))
 print(len(list(device.stream(0.1))) and device.stop_reason, flush=True)
 [print("at", time.monotonic(), flush=True) or b["typo"] for b in device.stream(60)]
 """
-    environment = os.environ | {"IPYTHONDIR": str(tmp_path), "PYTHONPATH": str(HERE)}
+    environment = os.environ | {"IPYTHONDIR": str(tmp_path), "PYTHONPATH": str(SUPPORT)}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     command = [sys.executable, *prompt.split()]
     with subprocess.Popen(command, **pipes, text=True, env=environment) as host:
@@ -285,4 +284,4 @@ def test_a_network_that_goes_down_without_a_word():
             assert "switch" not in str(error), error
         print(is_flowing(emulator))"""
     command = [*isolated, sys.executable, "-c", code]
-    assert subprocess.check_output(command, cwd=HERE, text=True) == "False\n"
+    assert subprocess.check_output(command, cwd=SUPPORT, text=True) == "False\n"

@@ -11,13 +11,13 @@ import sys
 import threading
 import time
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
 from connecting import CHANNELS, SETTINGS, connected
 from mcap.reader import make_reader
 from mcap.writer import Writer
+from places import FIXTURES
 from stimulating import ended_at, last_run, wait_for
 
 import bioafe
@@ -28,7 +28,6 @@ from bioafe.io._mcap_reader import Reader
 from bioafe.io._playback import play
 from bioafe.io._request import Request
 
-FIXTURES = Path(__file__).parent / "fixtures"
 VERSION_1 = FIXTURES / "recording_v1_stimulator.mcap"
 
 
