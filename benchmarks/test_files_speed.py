@@ -13,8 +13,8 @@ from mcap.stream_reader import StreamReader
 from test_live_speed import prepare
 
 import bioafe
-from bioafe.io._mcap import Entry
-from bioafe.io._mcap_writer import Writer
+from bioafe.io._formats.mcap.entries import Entry
+from bioafe.io._formats.mcap.writer import Writer
 from bioafe.transport._link import Chunk
 
 ROWS = 1_000_000

@@ -22,11 +22,11 @@ from stimulating import ended_at, last_run, wait_for
 
 import bioafe
 from bioafe import Block, FormatError, FormatWarning, Gap, Marker, RecordingError
+from bioafe._text.request import Request
 from bioafe.devices.ad5933 import Calibration
-from bioafe.io import _recorder
-from bioafe.io._mcap_reader import Reader
-from bioafe.io._playback import play
-from bioafe.io._request import Request
+from bioafe.io._formats.mcap.reader import Reader
+from bioafe.io._recording import recorder
+from bioafe.io._recording.playback import play
 
 VERSION_1 = FIXTURES / "recording_v1_stimulator.mcap"
 
@@ -47,7 +47,7 @@ def assert_same(read, live):
 
 @pytest.mark.parametrize("name", CHANNELS)
 def test_a_recording_reads_as_the_stream_did(name, tmp_path, monkeypatch):
-    monkeypatch.setattr(_recorder, "_FETCH_S", 100)  # or a slow close would add later lines
+    monkeypatch.setattr(recorder, "_FETCH_S", 100)  # or a slow close would add later lines
     with connected(name, SETTINGS.get(name)) as (device, _):
         if name == "ad5933":
             device.calibration = Calibration.from_sweep([1e3, 2e5], [9e3, 9e3j], 1000)
@@ -295,7 +295,7 @@ def test_a_stuck_disk_holds_nothing_up_until_memory_would_run_out(device, tmp_pa
     assert device.stats.overflow_bytes == 0
 
     disk.clear()
-    monkeypatch.setattr(_recorder, "_MAX_WAITING_BYTES", 50_000)
+    monkeypatch.setattr(recorder, "_MAX_WAITING_BYTES", 50_000)
     with bioafe.record(device, tmp_path / "b.mcap"):
         with pytest.raises(RecordingError, match="cannot keep up"):
             list(device.stream(30))

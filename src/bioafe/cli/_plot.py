@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
+from bioafe._streams import batches, join
 from bioafe.block import Block
 from bioafe.cli._shared.console import report
 from bioafe.cli._shared.figure import picture
@@ -13,7 +14,6 @@ from bioafe.cli._shared.input_files import add_file_arguments, file_pieces
 from bioafe.cli._shared.plot_spectrum import draw_spectrum
 from bioafe.cli._shared.plot_traces import as_text, draw_traces
 from bioafe.errors import FormatError
-from bioafe.io._parts import batches, join
 from bioafe.io._traces import Traces, is_spectrum
 
 

@@ -14,6 +14,7 @@ from typing import Any
 
 import bioafe
 from bioafe._guard import SWITCH_OFF
+from bioafe._streams import batches, kind_of
 from bioafe.block import Block
 from bioafe.devices import _registry
 from bioafe.errors import DeviceError, RecordingError
@@ -21,7 +22,6 @@ from bioafe.gui._displays import Display, display_for
 from bioafe.gui._emulations import start_emulator
 from bioafe.gui._history import History
 from bioafe.gui._picture import Picture
-from bioafe.io._parts import batches, kind_of
 
 _RETRY_S = 1.0
 

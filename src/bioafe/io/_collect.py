@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioafe import _clipping
+from bioafe._streams import join
 from bioafe.block import Block, _adopt
-from bioafe.io._parts import join
 
 _FEWEST_ROWS = 1 << 15
 _MOST_SPARE_ROWS = 1 << 24  # on a guess, which costs only address space until it is filled

@@ -5,9 +5,9 @@ from typing import Any, Self
 import numpy as np
 
 from bioafe import _extras
+from bioafe._streams import Kind, kind_of
+from bioafe._text.plain_columns import flatten, split_unit
 from bioafe.block import Block
-from bioafe.io._flat import flatten, split_unit
-from bioafe.io._parts import Kind, kind_of
 
 _TYPES = {"ecg_mv": "ECG", "eda_usiemens": "EDA", "z_ohm": "Impedance", "current_ua": "Stimulation"}
 _UNITS = {"mV": "millivolts", "µA": "microamperes", "µS": "microsiemens", "Ω": "ohms"}

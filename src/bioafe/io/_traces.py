@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from bioafe._text.plain_columns import split_unit
 from bioafe.block import Block
 from bioafe.dsp._envelope import min_max
-from bioafe.io._flat import split_unit
 
 Curve: TypeAlias = tuple[NDArray[Any], NDArray[Any]]
 

@@ -9,10 +9,11 @@ from typing import BinaryIO, Literal
 import numpy as np
 
 from bioafe import _checks, _core, _files
+from bioafe._streams import batches, kind_of
 from bioafe.block import Block
-from bioafe.io import _csv, _edf_writer, _npz, _xlsx
-from bioafe.io._parts import batches, kind_of
-from bioafe.io._spool import spooled
+from bioafe.io._formats import bioafe_csv, npz, workbook
+from bioafe.io._formats._shared.spool import spooled
+from bioafe.io._formats.edf import writer as _edf_writer
 
 FORMATS = ("csv", "xlsx", "edf", "npz", "impedance")
 
@@ -40,12 +41,12 @@ def write(
         # A spectrum needs no column of sample numbers, unless they have something to tell.
         is_numbered = bool(first[1:] or head.rate_hz or head.start or head.gaps or head.markers)
         if chosen == "csv":
-            writer = _csv.Writer(file, None, is_numbered=is_numbered)
+            writer = bioafe_csv.Writer(file, None, is_numbered=is_numbered)
             for block in blocks:
                 writer.add(block)
             writer.finish()
         elif chosen == "xlsx":
-            _xlsx.write(file, blocks, is_numbered=is_numbered)
+            workbook.write(file, blocks, is_numbered=is_numbered)
         elif chosen == "impedance":
             _write_spectrum(file, blocks)
         elif chosen == "edf":
@@ -53,7 +54,7 @@ def write(
                 _edf_writer.write(file, spool)
         else:
             with spooled(blocks, target) as spool:
-                _npz.write(file, spool)
+                npz.write(file, spool)
 
 
 def _format_of(path: Path) -> str:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from bioafe._text.plain_columns import flatten, guard
 from bioafe.block import Block
-from bioafe.io._flat import flatten, guard
 
 
 def columns(block: Block) -> dict[str, list[Any]]:

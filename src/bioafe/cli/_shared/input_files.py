@@ -7,13 +7,14 @@ from collections.abc import Callable, Generator
 
 import numpy as np
 
+from bioafe import _streams
+from bioafe._text.tables.roles import find_name
 from bioafe._text.tables.table import listing
 from bioafe.block import Block
 from bioafe.cli._shared.console import add_set_argument, hertz
 from bioafe.devices._registry import DRIVERS
 from bioafe.errors import FormatError
-from bioafe.io import _parts, _read
-from bioafe.io._roles import find_name
+from bioafe.io import _read
 
 _NO_SIGNALS = ("time_s", "freq_hz", "sweep")
 
@@ -56,7 +57,7 @@ def file_pieces(
 
 def read_file(args: argparse.Namespace, *, as_written: bool = False) -> Block:
     """`as_written` leaves a table's columns in their own names and units."""
-    block = _parts.join(list(file_pieces(args, as_written=as_written)))
+    block = _streams.join(list(file_pieces(args, as_written=as_written)))
     if not len(block):
         raise FormatError(f"{args.file} holds no samples")
     return block

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import bioafe
 from bioafe.block import Block
+from bioafe.io._recording.recorder import check_target
 
 
 def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +34,7 @@ class Outputs:
         name = vars(args).get("lsl")
         self._outlet = None if name is None else bioafe.io.LslOutlet(name)
         if self.path is not None:
-            bioafe.io._recorder.check_target(self.path, force=args.force)
+            check_target(self.path, force=args.force)
 
     def follow(self, device: Any) -> Self:
         """Use the result in a `with` block inside the device's."""

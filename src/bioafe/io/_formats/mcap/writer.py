@@ -5,7 +5,7 @@ from typing import Any, BinaryIO
 
 import bioafe
 from bioafe import _extras
-from bioafe.io._mcap import BINARY, VERSION, Entry, block_fields, to_json
+from bioafe.io._formats.mcap.entries import BINARY, VERSION, Entry, block_fields, to_json
 from bioafe.transport._link import Chunk, ring_clock_s
 
 _MAX_MESSAGE_BYTES = 1 << 22

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from bioafe._text.request import Request
 from bioafe._text.tables import Text, parse_table
+from bioafe._text.tables.to_block import read_block
 from bioafe.block import Block
 from bioafe.errors import FormatError
-from bioafe.io._request import Request
-from bioafe.io._tables import read_block
 
 _E4_CHANNELS = {4: "eda_usiemens", 64: "bvp", 1: "heart_rate_bpm"}
 

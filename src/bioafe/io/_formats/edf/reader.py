@@ -9,10 +9,10 @@ import numpy as np
 
 from bioafe import _extras
 from bioafe._text.names import meaning
+from bioafe._text.plain_columns import Arrays, split_unit, unflatten
+from bioafe._text.request import Request, warn
 from bioafe.block import Block, Gap, Marker, _adopt
 from bioafe.errors import FormatError
-from bioafe.io._flat import Arrays, split_unit, unflatten
-from bioafe.io._request import Request, warn
 
 GAP, NO_VALUE, PADDING = "gap: {} samples lost ({})", "no value: {}", "padding: {} samples"
 _GAP, _NO_VALUE, _PADDING = (

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from bioafe._text.request import Request
 from bioafe.block import Block
 from bioafe.devices import _registry
 from bioafe.devices._shared.reception import Reception
-from bioafe.io._request import Request
 
 
 def reception(device: str, request: Request) -> Reception:

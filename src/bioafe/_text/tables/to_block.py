@@ -7,19 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bioafe._text.tables import Table
+from bioafe._streams import shifted
+from bioafe._text.plain_columns import Arrays
+from bioafe._text.request import Request, warn
+from bioafe._text.tables import Table, marker_column
+from bioafe._text.tables.channels import read_channels, read_column
+from bioafe._text.tables.damage import count_damage, judge_rows
+from bioafe._text.tables.marker_column import FINISHED, OURS, RUNNING
+from bioafe._text.tables.roles import find_columns
 from bioafe._text.tables.scan import Kind
+from bioafe._text.times.placing import assemble
 from bioafe.block import Block
 from bioafe.errors import FormatError
-from bioafe.io import _notes
-from bioafe.io._channels import read_channels, read_column
-from bioafe.io._csv import FINISHED, OURS, RUNNING
-from bioafe.io._damage import count_damage, judge_rows
-from bioafe.io._flat import Arrays
-from bioafe.io._parts import shifted
-from bioafe.io._request import Request, warn
-from bioafe.io._roles import find_columns
-from bioafe.io._series import assemble
 
 
 def read_block(
@@ -74,7 +73,9 @@ def read_block(
             if is_same and table.has_header and header != name in channels
         }
     if notes:
-        _notes.restore(block, [(int(np.searchsorted(table.lines, n)), cell) for n, cell in notes])
+        marker_column.restore(
+            block, [(int(np.searchsorted(table.lines, n)), cell) for n, cell in notes]
+        )
     return block
 
 

@@ -16,12 +16,15 @@ from pathlib import Path
 from typing import Any, BinaryIO, Self
 
 from bioafe import _extras, _files
+from bioafe._streams import Kind, kind_of
+from bioafe._text.tables.marker_column import RUNNING
 from bioafe.block import Block
 from bioafe.devices._shared.driver import Driver
 from bioafe.errors import RecordingError
-from bioafe.io import _csv, _mcap, _mcap_writer
-from bioafe.io._parts import Kind, kind_of
-from bioafe.io._playback import Playback
+from bioafe.io._formats import bioafe_csv
+from bioafe.io._formats.mcap.entries import Entry
+from bioafe.io._formats.mcap.writer import Writer
+from bioafe.io._recording.playback import Playback
 
 _FETCH_S = 0.2
 _SAVE_S = 0.25
@@ -60,17 +63,15 @@ class Recorder:
         check_target(path, force=force)
         self.path, self._device, self._owner = Path(path), device, os.getpid()
         self._file = self.path.open("wb" if force else "xb")
-        self._sink: _mcap_writer.Writer | _CsvSink
+        self._sink: Writer | _CsvSink
         try:
             is_csv = self.path.suffix.lower() == ".csv"
-            self._sink = (
-                _CsvSink(self._file, self.path) if is_csv else _mcap_writer.Writer(self._file)
-            )
+            self._sink = _CsvSink(self._file, self.path) if is_csv else Writer(self._file)
             self._sink.save()  # a disk that is full already should stop nothing halfway
         except OSError as error:
             self._close_file()
             raise self._explain(error, "") from None
-        self._entries: queue.SimpleQueue[_mcap.Entry | None] = queue.SimpleQueue()
+        self._entries: queue.SimpleQueue[Entry | None] = queue.SimpleQueue()
         self._queued_bytes = self._written_bytes = 0  # one thread adds to each
         self._failure: RecordingError | None = None
         self._closing = threading.Event()
@@ -120,7 +121,7 @@ class Recorder:
             if topic == "block":  # the program may change its arrays
                 payload = copy.deepcopy(payload)
             self._queued_bytes += _size(topic, payload)
-            self._entries.put(_mcap.Entry(topic, time.time_ns(), payload))
+            self._entries.put(Entry(topic, time.time_ns(), payload))
 
     def _fetch(self) -> None:
         is_last = False
@@ -194,17 +195,17 @@ class _CsvSink:
 
     def __init__(self, file: BinaryIO, path: Path) -> None:
         self._files, self._path = [file], path
-        self._writers: dict[Kind, _csv.Writer] = {}
+        self._writers: dict[Kind, bioafe_csv.Writer] = {}
         self._playback = Playback()
 
-    def add(self, entry: _mcap.Entry) -> None:
+    def add(self, entry: Entry) -> None:
         self._write(self._playback.feed(entry))
 
     def _write(self, blocks: list[Block]) -> None:
         for block in blocks:
             if (kind := kind_of(block)) not in self._writers:
                 file = self._open_next() if self._writers else self._files[0]
-                self._writers[kind] = _csv.Writer(file, _csv.RUNNING)
+                self._writers[kind] = bioafe_csv.Writer(file, RUNNING)
             self._writers[kind].add(block)
 
     def _open_next(self) -> BinaryIO:

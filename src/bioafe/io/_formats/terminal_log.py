@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bioafe._streams import join, kind_of
+from bioafe._text.request import Request, report_damage, warn
 from bioafe._text.tables import Text
+from bioafe._text.times.placing import assemble
 from bioafe.block import Block
 from bioafe.devices import _registry
 from bioafe.devices._shared import identify
 from bioafe.devices._shared.decoding.holding import explain
 from bioafe.errors import FormatError
-from bioafe.io._boards import describe, reception
-from bioafe.io._parts import join, kind_of
-from bioafe.io._request import Request, report_damage, warn
-from bioafe.io._series import assemble
+from bioafe.io._formats._shared.board_settings import describe, reception
 from bioafe.transport._link import Chunk
 
 _SNIFF_BYTES = 1 << 13

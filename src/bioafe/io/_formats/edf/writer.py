@@ -12,11 +12,11 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bioafe._text.plain_columns import flatten, split_unit
+from bioafe._text.request import warn
 from bioafe.block import Block, _adopt
-from bioafe.io._edf import GAP, NO_VALUE, PADDING, escaped
-from bioafe.io._flat import flatten, split_unit
-from bioafe.io._request import warn
-from bioafe.io._spool import Spool
+from bioafe.io._formats._shared.spool import Spool
+from bioafe.io._formats.edf.reader import GAP, NO_VALUE, PADDING, escaped
 
 _TOP = 32_767
 _UNITS = {"µA": "uA", "µS": "uS", "Ω": "Ohm", "°": "deg"}

@@ -7,13 +7,13 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from bioafe import _clipping
+from bioafe._text.request import Request
 from bioafe._text.tables.sheets import check_unpacked_size
+from bioafe._text.times.placing import assemble
 from bioafe.block import Block, Gap, Marker, _adopt
 from bioafe.errors import FormatError
-from bioafe.io._mcap import to_json
-from bioafe.io._request import Request
-from bioafe.io._series import assemble
-from bioafe.io._spool import Spool
+from bioafe.io._formats._shared.spool import Spool
+from bioafe.io._formats.mcap.entries import to_json
 
 _ABOUT, _VERSION = "bioafe_json", 1
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bioafe._text.plain_columns import Arrays
+from bioafe._text.request import warn
+from bioafe._text.times.timing import find_timing, fit_rate
 from bioafe.block import Block, Gap, _adopt
-from bioafe.io._flat import Arrays
-from bioafe.io._request import warn
-from bioafe.io._timing import find_timing, fit_rate
 
 _RATE_TOLERANCE = 0.05
 

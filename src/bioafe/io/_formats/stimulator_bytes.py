@@ -6,10 +6,10 @@ from typing import BinaryIO
 import numpy as np
 
 from bioafe._text.encoding import is_binary
+from bioafe._text.request import Request, warn
 from bioafe.block import Block
 from bioafe.errors import FormatError
-from bioafe.io._boards import describe, reception
-from bioafe.io._request import Request, warn
+from bioafe.io._formats._shared.board_settings import describe, reception
 from bioafe.transport._link import Chunk
 
 _PIECE_BYTES = 1 << 20

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO, TypeAlias
 
 from bioafe import _extras
 from bioafe.errors import FormatError
-from bioafe.io._mcap import MAGIC
+from bioafe.io._formats.mcap.entries import MAGIC
 
 _MAX_RECORD_BYTES = 256 << 20
 _FOOTER, _MESSAGE, _CHUNK = 2, 5, 6

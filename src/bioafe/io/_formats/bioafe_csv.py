@@ -10,14 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioafe import _core
+from bioafe._text.plain_columns import Arrays, flatten, guard
 from bioafe._text.tables import Text
+from bioafe._text.tables.marker_column import FINISHED, RUNNING, Notes
 from bioafe.block import Block
-from bioafe.io._flat import Arrays, flatten, guard
-from bioafe.io._notes import Notes
-
-# The last column's name. A recording swaps one for the other as it ends, so they are equally long.
-RUNNING, FINISHED = "running", "markers"
-OURS = "bioafe table"
 
 
 def table_columns(block: Block) -> Arrays:

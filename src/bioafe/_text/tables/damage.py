@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from bioafe import _core
 from bioafe._text.names import is_known
+from bioafe._text.request import Request, report_damage
 from bioafe._text.tables import Table
+from bioafe._text.tables.roles import IMPEDANCE, Column
 from bioafe._text.tables.scan import Kind
-from bioafe.io._request import Request, report_damage
-from bioafe.io._roles import IMPEDANCE, Column
-from bioafe.io._series import Losses
+from bioafe._text.times.placing import Losses
 
 _Mask = NDArray[np.bool_]
 _FEWEST_READINGS = 100

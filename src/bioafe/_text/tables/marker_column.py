@@ -6,8 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from bioafe._text.plain_columns import unguard
 from bioafe.block import Block, Gap, Marker
-from bioafe.io._flat import unguard
+
+# The last column's name. A recording swaps one for the other as it ends, so they are equally long.
+RUNNING, FINISHED = "running", "markers"
+OURS = "bioafe table"
 
 _JOINT = " | "
 _RESET, _LOST = "(reset)", "({} lost)"

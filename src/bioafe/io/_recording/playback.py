@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from bioafe._streams import Kind, kind_of, shifted
+from bioafe._text.request import Request, warn
 from bioafe.block import Block, Gap, Marker
 from bioafe.devices import _registry
 from bioafe.devices._shared.reception import Reception
 from bioafe.errors import FormatError
-from bioafe.io._mcap import Entry
-from bioafe.io._mcap_reader import Reader
-from bioafe.io._parts import Kind, kind_of, shifted
-from bioafe.io._request import Request, warn
+from bioafe.io._formats.mcap.entries import Entry
+from bioafe.io._formats.mcap.reader import Reader
 from bioafe.transport._link import Chunk
 
 _GATHERED_BYTES = 1 << 18  # more would leave the cache

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bioafe._text.plain_columns import flatten, unflatten
 from bioafe.block import Block, Gap, Marker
-from bioafe.io._flat import flatten, unflatten
 
 MAGIC = b"\x89MCAP0\r\n"
 VERSION = 1

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioafe._text.names import Meaning, meaning
+from bioafe._text.request import Columns, Request
 from bioafe._text.tables import Table
 from bioafe._text.tables.scan import Kind
 from bioafe.errors import FormatError
-from bioafe.io._request import Columns, Request
 
 IMPEDANCE = ("freq_hz", "z_real_ohm", "z_imag_ohm", "magnitude_ohm", "phase_deg")
 _SKIP = (None, "", "-", "_", "skip", "ignore")

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 from bioafe.errors import FormatError
-from bioafe.io._mcap import BINARY, VERSION, Entry, block_from
-from bioafe.io._mcap_records import Message, Records
+from bioafe.io._formats.mcap.entries import BINARY, VERSION, Entry, block_from
+from bioafe.io._formats.mcap.records import Message, Records
 from bioafe.transport._link import Chunk
 
 

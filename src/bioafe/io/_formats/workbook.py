@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioafe import _extras
+from bioafe._streams import join
+from bioafe._text.tables.marker_column import FINISHED, Notes
 from bioafe._text.tables.sheets import ABOUT_SHEET, MAX_ROWS
 from bioafe.block import Block
-from bioafe.io import _csv
-from bioafe.io._mcap import to_json
-from bioafe.io._notes import Notes
-from bioafe.io._parts import join
+from bioafe.io._formats import bioafe_csv
+from bioafe.io._formats.mcap.entries import to_json
 
 _MAX_COLUMNS, _MAX_TEXT = 16_384, 32_767
 _FORBIDDEN = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")  # by XML
@@ -23,7 +23,7 @@ _FORBIDDEN = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")  
 def write(file: BinaryIO, blocks: Iterable[Block], *, is_numbered: bool) -> None:
     openpyxl = _extras.require("openpyxl", extra="files")
     block = join(list(_within_limit(blocks)))
-    columns, notes = _csv.table_columns(block), Notes()
+    columns, notes = bioafe_csv.table_columns(block), Notes()
     due = notes.take(block, columns["sample"] if is_numbered else columns.pop("sample"))
     if len(columns) >= _MAX_COLUMNS or (notes.rest() and len(block) == MAX_ROWS - 1):
         raise ValueError("this is too large for a sheet; choose csv or npz")
@@ -44,7 +44,7 @@ def write(file: BinaryIO, blocks: Iterable[Block], *, is_numbered: bool) -> None
         return cell
 
     sheet.freeze_panes = "A2"
-    sheet.append(list(map(as_cell, [*columns, *[_csv.FINISHED] * bool(due or notes.rest())])))
+    sheet.append(list(map(as_cell, [*columns, *[FINISHED] * bool(due or notes.rest())])))
     for at in range(0, len(block), 10_000):
         rows = zip(*(_values(column[at : at + 10_000]) for column in columns.values()), strict=True)
         for row, values in enumerate(rows, at):

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bioafe._text.plain_columns import Arrays, unflatten, unguard
+from bioafe._text.request import warn
 from bioafe._text.tables import Table
+from bioafe._text.tables.roles import Column
 from bioafe._text.tables.scan import Kind
-from bioafe.io._clock import read_clock
-from bioafe.io._flat import Arrays, unflatten, unguard
-from bioafe.io._request import warn
-from bioafe.io._roles import Column
+from bioafe._text.times.clocks import read_clock
 
 _UNITS = {"freq_hz": "Hz", "phase_deg": "degrees", "eda_usiemens": "µS"}
 _TRUTH = {"true": True, "false": False}

@@ -1,0 +1,1 @@
+"""Times as they are written, and the rate and gaps that they show."""

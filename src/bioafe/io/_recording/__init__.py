@@ -1,0 +1,1 @@
+"""Recording a device, and playing that back."""
