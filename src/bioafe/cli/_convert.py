@@ -10,13 +10,13 @@ from bioafe.block import Block, Stats
 from bioafe.cli._shared.console import report
 from bioafe.cli._shared.input_files import add_file_arguments, file_pieces
 from bioafe.io import write
-from bioafe.io._write import FORMATS
+from bioafe.io._formats.registry import WRITERS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_file_arguments(parser)
     parser.add_argument("output", metavar="OUT", help=".csv, .xlsx, .edf, .npz or .impedance.csv")
-    parser.add_argument("--format", choices=FORMATS, help="default: by the name of OUT")
+    parser.add_argument("--format", choices=WRITERS, help="default: by the name of OUT")
     parser.add_argument("--force", action="store_true", help="replace OUT if it exists")
 
 

@@ -9,7 +9,6 @@ from typing import Any, Self
 
 import bioafe
 from bioafe.block import Block
-from bioafe.io._recording.recorder import check_target
 
 
 def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +33,10 @@ class Outputs:
         name = vars(args).get("lsl")
         self._outlet = None if name is None else bioafe.io.LslOutlet(name)
         if self.path is not None:
+            from bioafe.io._recording.recorder import (
+                check_target,  # which a plain run need not load
+            )
+
             check_target(self.path, force=args.force)
 
     def follow(self, device: Any) -> Self:

@@ -4,12 +4,14 @@ import pkgutil
 import re
 from typing import Any, NamedTuple
 
+from bioafe._text.encoding import Text
 from bioafe._text.lines import template
 from bioafe._text.lines.vocabulary import given_meaning
 from bioafe.block import Block
 from bioafe.devices._registry import LOG_SIGNS
 from bioafe.devices._shared.decoding.lines import Message
 
+_SNIFF_BYTES = 1 << 13
 _SIGNS = {device: re.compile(sign) for device, sign in LOG_SIGNS.items()}
 _NAMES = {"ad5940": rb"AD594[01x]", "aducm350": rb"ADuCM350", "ad5933": rb"AD593[34]"}
 _NAMES |= {"ad8232": rb"AD823[23]"}
@@ -24,8 +26,20 @@ class Trial(NamedTuple):
     messages: list[Message]
 
 
-def by_signs(data: bytes) -> str | None:
+def _by_signs(data: bytes) -> str | None:
     return next((device for device, sign in _SIGNS.items() if sign.search(data)), None)
+
+
+def find_signs(text: Text) -> str | None:
+    """By a stock firmware's signs. A banner or a long menu may come first, so it also looks in the
+    middle."""
+    middle = max(len(text.data) // 2, _SNIFF_BYTES)
+    sample = b"\n" + text.data[:_SNIFF_BYTES] + text.data[middle : middle + _SNIFF_BYTES]
+    if (at := text.data.find(b"!")) >= 0:
+        sample += b"\n" + text.data[max(at - 40, 0) : at + 3]
+    device = _by_signs(sample)
+    is_table = device == "ad8232" and re.search(rb"\n.*,.*,|\n *-?\d+\.\d+\s*\n", sample)
+    return None if is_table else device
 
 
 def by_template(line: str) -> str:
@@ -46,7 +60,7 @@ def attempt(device: str, data: bytes, **settings: Any) -> Trial:
 def identify(data: bytes) -> Trial:
     """By a stock firmware's signs or a chip's name, or else by what the lines turn out to hold."""
     named = (device for device, name in _NAMES.items() if re.search(name, data, re.IGNORECASE))
-    if device := by_signs(b"\n" + data) or next(named, None):
+    if device := _by_signs(b"\n" + data) or next(named, None):
         return attempt(device, data)
     ad5933, ad5940, ad8232 = (attempt(name, data) for name in ("ad5933", "ad5940", "ad8232"))
     if any("dft" in block for block in ad5933.blocks):

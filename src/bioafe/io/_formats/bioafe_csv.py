@@ -14,6 +14,16 @@ from bioafe._text.plain_columns import Arrays, flatten, guard
 from bioafe._text.tables import Text
 from bioafe._text.tables.marker_column import FINISHED, RUNNING, Notes
 from bioafe.block import Block
+from bioafe.io._formats._shared.files import Target
+
+NAME, SUFFIX = "csv", ".csv"
+
+
+def write(target: Target) -> None:
+    writer = Writer(target.file, None, is_numbered=target.is_numbered)
+    for block in target.blocks:
+        writer.add(block)
+    writer.finish()
 
 
 def table_columns(block: Block) -> Arrays:

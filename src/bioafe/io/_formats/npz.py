@@ -8,21 +8,37 @@ import numpy as np
 
 from bioafe import _clipping
 from bioafe._text.request import Request
-from bioafe._text.tables.sheets import check_unpacked_size
+from bioafe._text.tables.sheets import ZIP_MAGIC, check_unpacked_size
 from bioafe._text.times.placing import assemble
 from bioafe.block import Block, Gap, Marker, _adopt
 from bioafe.errors import FormatError
-from bioafe.io._formats._shared.spool import Spool
+from bioafe.io._formats._shared.files import Source, Target
+from bioafe.io._formats._shared.spool import Spool, spooled
 from bioafe.io._formats.mcap.entries import to_json
+
+NAME, SUFFIX = "npz", ".npz"
 
 _ABOUT, _VERSION = "bioafe_json", 1
 
 
 def is_npz(head: bytes) -> bool:
-    return head[30 : 30 + int.from_bytes(head[26:28], "little")].endswith(b".npy")
+    first_name = head[30 : 30 + int.from_bytes(head[26:28], "little")]
+    return head.startswith(ZIP_MAGIC) and first_name.endswith(b".npy")
 
 
-def write(file: BinaryIO, spool: Spool) -> None:
+def read(source: Source) -> list[Block] | None:
+    if not is_npz(source.head):
+        return None
+    source.allow("an npz file")
+    return [_read(source.file, source.name, source.request)]
+
+
+def write(target: Target) -> None:
+    with spooled(target.blocks, target.path) as spool:
+        _write(target.file, spool)
+
+
+def _write(file: BinaryIO, spool: Spool) -> None:
     about = {
         "format_version": _VERSION,
         "channels": spool.channels,
@@ -54,7 +70,7 @@ def write(file: BinaryIO, spool: Spool) -> None:
                 np.lib.format.write_array(member, extras[name])
 
 
-def read(file: BinaryIO, source: str, request: Request) -> Block:
+def _read(file: BinaryIO, source: str, request: Request) -> Block:
     try:
         with zipfile.ZipFile(file) as archive:
             check_unpacked_size(archive, source)

@@ -10,13 +10,21 @@ from bioafe._text.request import Request, warn
 from bioafe.block import Block
 from bioafe.errors import FormatError
 from bioafe.io._formats._shared.board_settings import describe, reception
+from bioafe.io._formats._shared.files import Source
 from bioafe.transport._link import Chunk
 
 _PIECE_BYTES = 1 << 20
 _FRAME_BYTES, _FRAME_HEADER = 801, 0xBB
 
 
-def is_stimulator(head: bytes) -> bool:
+def read(source: Source) -> Iterator[Block] | None:
+    is_named = source.request.device == "stimulator" and is_binary(source.head)
+    if not (is_named or _has_frames(source.head)):
+        return None
+    return _read_frames(source.file, source.name, source.request)
+
+
+def _has_frames(head: bytes) -> bool:
     """Whether frame headers recur at their spacing."""
     data = np.frombuffer(head, np.uint8)
     is_header, repeats = data == _FRAME_HEADER, min(len(head) // _FRAME_BYTES, 4)
@@ -29,7 +37,7 @@ def is_stimulator(head: bytes) -> bool:
     return is_binary(head) or bool(np.mean(data >= 0xF0) > 0.2)
 
 
-def read_frames(file: BinaryIO, source: str, request: Request) -> Iterator[Block]:
+def _read_frames(file: BinaryIO, source: str, request: Request) -> Iterator[Block]:
     receiver = reception("stimulator", request)
     assumed = describe("stimulator", receiver.decoder, request)
     meta = {"format": "stimulator bytes", "device": "stimulator", "assumed": assumed}

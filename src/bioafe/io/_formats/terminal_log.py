@@ -15,7 +15,9 @@ from bioafe.devices import _registry
 from bioafe.devices._shared import identify
 from bioafe.devices._shared.decoding.holding import explain
 from bioafe.errors import FormatError
+from bioafe.io._formats import plotter
 from bioafe.io._formats._shared.board_settings import describe, reception
+from bioafe.io._formats._shared.files import Source
 from bioafe.transport._link import Chunk
 
 _SNIFF_BYTES = 1 << 13
@@ -25,22 +27,32 @@ _HEART = re.compile(rb"\n(?i:[! ]*leads?[ _](?:off|not|disc)|bpm ?[:=]|heart rat
 _PLAIN = re.compile(rb"\s*(?:[\d.]+\s*[,;\t ]\s*)?\d+\s*")
 
 
-def find_device(text: Text) -> str | None:
-    """By a stock firmware's signs. A banner or a long menu may come first, so it also looks in the
-    middle."""
-    middle = max(len(text.data) // 2, _SNIFF_BYTES)
-    sample = b"\n" + text.data[:_SNIFF_BYTES] + text.data[middle : middle + _SNIFF_BYTES]
-    if (at := text.data.find(b"!")) >= 0:
-        sample += b"\n" + text.data[max(at - 40, 0) : at + 3]
-    device = identify.by_signs(sample)
-    is_table = device == "ad8232" and re.search(rb"\n.*,.*,|\n *-?\d+\.\d+\s*\n", sample)
-    return None if is_table else device
+def read(source: Source) -> list[Block] | None:
+    request, text = source.request, source.text
+    line = request.settings.get("line")
+    if request.columns is not None:
+        if line is not None:
+            raise ValueError("line is for a log and columns for a table; give one of them")
+        return None
+    named, device = (
+        None if request.device == "stimulator" else request.device,
+        identify.find_signs(text),
+    )
+    if line is not None:
+        device = named or device or identify.by_template(line)
+    elif named:
+        device = named if device or _is_log_of(named, text) else None
+    elif not device:
+        device = _guess_device(text)
+        # A plotter's traces are a table, until the user says that they are an AD8232's.
+        device = None if device == "ad8232" and plotter.find_names(text) else device
+    return _read_log(text, device, request, source.stamps) if device else None
 
 
-def guess_device(text: Text) -> str | None:
+def _guess_device(text: Text) -> str | None:
     """Of lines that label their numbers, or remark on a heart between them, as no table does."""
     if len(_HEART.findall(text.data, 0, 8 * _SNIFF_BYTES)) >= 3:
-        return "ad8232" if is_log_of("ad8232", text) else None
+        return "ad8232" if _is_log_of("ad8232", text) else None
     lines = [line for line in _last_lines(text) if re.search(rb"\d", line)]
     labelled = sum(bool(_LABELLED.search(line)) for line in lines)
     if 4 * labelled < len(lines) or labelled < 3:
@@ -51,7 +63,7 @@ def guess_device(text: Text) -> str | None:
     return trial.device if is_read else None
 
 
-def is_log_of(device: str, text: Text) -> bool:
+def _is_log_of(device: str, text: Text) -> bool:
     """Whether to believe a user who names it. A tidy table stays one."""
     lines = _last_lines(text)
     if 2 * sum(bool(_PLAIN.fullmatch(line)) for line in lines) > len(lines):
@@ -70,7 +82,7 @@ def _last_lines(text: Text) -> list[bytes]:
     return [line for line in lines if line.strip()]
 
 
-def read_log(
+def _read_log(
     text: Text, device: str, request: Request, stamps: NDArray[np.float64] | None
 ) -> list[Block]:
     meta: dict[str, Any] = {"format": "terminal log", "device": device}

@@ -1,26 +1,47 @@
-"""Writes workbooks: the table of our CSV on one sheet, and what describes it on another."""
+"""Workbooks. Ours have the table of our CSV on one sheet, and what describes it on another."""
 
 import math
 import re
 from collections.abc import Iterable, Iterator
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bioafe import _extras
 from bioafe._streams import join
+from bioafe._text.encoding import Text
+from bioafe._text.tables import parse_table
 from bioafe._text.tables.marker_column import FINISHED, Notes
-from bioafe._text.tables.sheets import ABOUT_SHEET, MAX_ROWS
+from bioafe._text.tables.sheets import ABOUT_SHEET, MAX_ROWS, ZIP_MAGIC, read_sheets
+from bioafe._text.tables.to_block import read_block
 from bioafe.block import Block
-from bioafe.io._formats import bioafe_csv
+from bioafe.io._formats import bioafe_csv, npz
+from bioafe.io._formats._shared.board_settings import with_device
+from bioafe.io._formats._shared.files import Source, Target
 from bioafe.io._formats.mcap.entries import to_json
+
+NAME, SUFFIX = "xlsx", ".xlsx"
 
 _MAX_COLUMNS, _MAX_TEXT = 16_384, 32_767
 _FORBIDDEN = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")  # by XML
 
 
-def write(file: BinaryIO, blocks: Iterable[Block], *, is_numbered: bool) -> None:
+def read(source: Source) -> list[Block] | None:
+    if not source.head.startswith(ZIP_MAGIC) or npz.is_npz(source.head):
+        return None
+    return [_read_sheet(text, source) for text in read_sheets(source.file, source.name)]
+
+
+def _read_sheet(text: Text, source: Source) -> Block:
+    table = parse_table(text, delimiter=b"\t", decimal=source.request.decimal)
+    name = text.source.removeprefix(source.name).lstrip(", ")
+    meta = {"format": "xlsx", **({"part": name} if name else {})}
+    return with_device(read_block(table, source.request, meta), source.name, source.request)
+
+
+def write(target: Target) -> None:
+    file, blocks, is_numbered = target.file, target.blocks, target.is_numbered
     openpyxl = _extras.require("openpyxl", extra="files")
     block = join(list(_within_limit(blocks)))
     columns, notes = bioafe_csv.table_columns(block), Notes()
