@@ -37,15 +37,16 @@ static const char *read_word(const char *p, double *out) {
     static const struct {
         char text[6];
         double value;
-    } words[] = {{"false", 0},      {"true", 1},       {"nan", NAN},
-                 {"inf", INFINITY}, {"ovf", INFINITY}, {"null", NAN}};
+    } words[] = {{"false", 0},      {"true", 1},   {"nan", NAN},  {"inf", INFINITY},
+                 {"ovf", INFINITY}, {"null", NAN}, {"none", NAN}, {"n/a", NAN},
+                 {"--", NAN},       {"-", NAN},    {"high", 1},   {"low", 0}};
     for (size_t i = 0; i < sizeof words / sizeof *words; i++) {
         size_t n = 0;
-        while (words[i].text[n] && (p[n] | 0x20) == words[i].text[n])
+        while (words[i].text[n] && p[n] > ' ' && (p[n] | 0x20) == words[i].text[n])
             n++;
         if (!words[i].text[n]) {
             *out = words[i].value;
-            return p + n;
+            return is_digit(p[n]) ? NULL : p + n;
         }
     }
     return NULL;

@@ -304,7 +304,7 @@ bioafe_line_run bioafe_lines_scan(const char *const *layouts, int n_layouts, con
                                   size_t size, double *out, size_t room);
 
 /* A record's layout may also hold these. A line feed in it ends one line and begins the next.
- *   %g  any number, or nan, inf, ovf, null, true or false     %1 to %9  that many decimals
+ *   %g  any number, or a word such as nan, null, -- or true   %1 to %9  that many decimals
  *   %z  as %g, with leading zeros allowed                     %0        any NUL bytes, or none
  *   %s  a word that is skipped: up to a blank, or to the layout's next character     %%  a % */
 typedef struct {

@@ -208,10 +208,14 @@ def test_a_later_pause_is_a_gap_unless_the_lines_catch_up():
     assert Block.concatenate(received(beating(1500, 200), late_s)[0]).gaps == ()
 
 
-def test_a_sketch_that_prints_in_bursts_is_measured_over_them():
+@pytest.mark.parametrize("burst_s", [0.001, 0.03, 0.11])
+def test_a_sketch_that_prints_in_bursts_is_measured_over_them(burst_s):
     index = np.arange(2000)
-    block = Block.concatenate(received(beating(2000, 250), index // 250 + index % 250 / 2300)[0])
-    assert (block.rate_hz, len(block.gaps) <= 1) == (pytest.approx(250, rel=0.01), True)
+    found, warnings = received(
+        beating(2000, 250), index // 250 + index % 250 / 250 * burst_s + 0.01
+    )
+    block = Block.concatenate(found)
+    assert (block.rate_hz, block.gaps, warnings) == (pytest.approx(250, rel=0.01), (), [])
 
 
 @pytest.mark.parametrize(("options", "last_hz"), [({}, 100), ({"rate_hz": 200}, 200)])

@@ -45,11 +45,13 @@ def three_ways(path, device, folder, **options):
     recording = folder / "again.mcap"
     with (
         printing(b"\n" + path.read_bytes()) as (port, start),
-        _registry.driver(device).open(port, timeout_s=0.6, **options) as board,
+        _registry.driver(device).open(port, timeout_s=0.5, **options) as board,
         bioafe.record(board, recording),
     ):
         start()
-        blocks = list(board.stream(0.3))
+        blocks = []
+        while board.stats.received_bytes <= path.stat().st_size:
+            blocks += board.stream(0.1)
     return (
         Block.concatenate(blocks),
         bioafe.read(recording),
@@ -113,6 +115,14 @@ def test_a_saved_log_knows_its_adc_and_its_channels_from_the_start(saved):
     assert block["ecg_mv"][5] == pytest.approx((700 * 3300 / 4096 - 1650) / 1100)
     assert (block["leads_off"].sum(), "bpm" in block) == (5, True)
     assert "12-bit ADC at 3.3 V" in block.meta["assumed"][0]
+
+
+def test_a_first_number_that_counts_the_lines_gives_no_rate(saved):
+    block = bioafe.read(saved(ecg("{i},{code}\n")), device="ad8232")
+    assert (block.rate_hz, "the first number counts the lines" in block.meta["assumed"]) == (
+        None,
+        True,
+    )
 
 
 def test_a_terminals_stamps_go_with_the_first_line_of_each_record(saved):

@@ -154,6 +154,21 @@ ECGS = {
         "off": '{{"status":"lead_off","ecg":{code}}}\n',
     },
     "status": {"layout": "{ms},{code},OK\r\n", "off": "{ms},0,LEADS_OFF\r\n"},
+    "levels": {"layout": "ecg={code} LO=LOW\n", "off": "ecg={code} LO=HIGH\n"},
+    "list of pins": {
+        "layout": '{{"ecg":{code},"lo":[0,0]}}\n',
+        "off": '{{"ecg":{code},"lo":[0,1]}}\n',
+    },
+    "sentinel": {"layout": "{code}\r\n", "off": "-999\r\n"},
+    "placeholder": {"layout": "ECG:{code},BPM:--\n", "on_beat": "ECG:{code},BPM:75\n"},
+    "a word in front": {"layout": "ecg:{code}\n", "on_beat": "BEAT ecg:{code}\n"},
+    "a star after": {"layout": "{code}\n", "on_beat": "{code} *\n"},
+    "a rate on two lines": {
+        "layout": "{code}\n",
+        "on_beat": "{code}\nHeart rate:\n175\n",
+        "bits": 10,
+    },
+    "called a sample": {"layout": "Sample: {code}\n"},
     "status word": {"layout": "adc={code} elec=OK\n", "off": "adc={code} elec=OFF\n"},
     "tagged": {"layout": "ECG,{us},{code}\r\n", "off": "ECG,{us},-1\r\n"},
     "header": {

@@ -64,6 +64,18 @@ def test_an_adc_may_show_its_width_late_but_merged_lines_do_not_widen_it():
     )
 
 
+def test_a_value_that_only_repeats_widens_nothing():
+    text = "\n" + "340\n341\n" * 9 + "1024\n" * 40 + "340\n"
+    block = joined(decode(Decoder(), text))
+    assert (block.meta["bits"], len(block), block.gaps[0].lost >= 40) == (10, 19, True)
+
+
+def test_a_sketch_that_says_when_the_leads_are_back_on():
+    lines = "340\n341\n" * 10
+    text = "\nLeads on\n" + lines + "Leads off\n" + lines + "Leads on\n" + lines
+    assert joined(decode(Decoder(), text))["leads_off"].tolist() == [0] * 20 + [1] * 20 + [0] * 20
+
+
 def test_a_wave_that_clips_at_zero_is_not_leads_off():
     codes = [340] * 9 + [250, 140, 40] + [0] * 30 + [60, 200, 340] + [340] * 9 + [0] * 3 + [340] * 9
     block = joined(decode(Decoder(), "\n" + "".join(f"{code}\n" for code in codes)))

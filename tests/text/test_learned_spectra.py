@@ -181,3 +181,75 @@ def test_zero_ohms_is_warned_of_once():
     events = decode(ad5940.Decoder(), line * 4, 20)
     assert len(joined(events)) == 4
     assert ["no excitation" in text for text in said(events, "warning")] == [True]
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "Freq={khz:.1f}k Z={kohm:.5f}k Phase={deg:.2f}\n",
+        "Freq={khz:.1f} kilohertz Z={kohm:.5f} K Ohm Phase={rad:.6f}e3mrad\n",
+        "freq={f:.0f} Impedance (K ohms): {kohm:.5f} phase={deg:.2f}\n",
+        "{khz:.3f} kHz: {kohm:.5f} kΩ ∠ {deg:.2f}°\n",
+        "频率:{f:.0f}Hz 阻抗:{mag:.2f}Ω 相位:{deg:.2f}°\n",
+        "f={f:.0f} Z'={re:.2f} Z''={im:.2f}\n",
+        ">freq:{ms}:{f:.0f}\n>mag:{ms}:{mag:.2f}\n>phase:{ms}:{deg:.2f}\n",
+        "$f={f:.0f},mag={mag:.2f},phase={deg:.2f}*{i:02X}\n",
+    ],
+)
+def test_other_ways_to_write_a_unit(layout):
+    block = joined(decode(ad5940.Decoder(), spectrum(layout).encode()))
+    np.testing.assert_allclose(block["freq_hz"], FREQS_HZ)
+    np.testing.assert_allclose(block["z_ohm"], ARC_OHM, atol=0.1)
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "freq={f:.0f} Z[kOhm]: re={re:.3f} im={im:.3f}\n",
+        '{{"freq":{f:g},"mag":{kohm:g},"unit":"kOhm","phase":{deg:g}}}\n',
+        "freq={f:.0f} mag={mag:.2f}dB phase={deg:.2f}deg\n",
+        "freq={f:.0f} mag_db={mag:.2f} phase={deg:.2f}deg\n",
+        "freq={f:.0f} mag(x100)={mag:.2f} phase={deg:.2f}deg\n",
+        "freq={f:,.0f} Hz Z={mag:.2f} phase={deg:.2f}\n",
+        "f={f:.0f}Hz Z={re:.2f} - j{minus_im:.2f} Ohm\n",
+        "f={f:.0f}Hz Z={re:.2f}{im:.2f}j\n",
+        "log10(f)={khz:.2f} Z={mag:.2f} phase={deg:.2f}\n",
+    ],
+)
+def test_a_scale_that_is_not_understood_gives_no_value(layout):
+    decoder = ad5940.Decoder()
+    assert blocks(decode(decoder, spectrum(layout))) == []
+    assert decoder._unread
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "freq/kHz,|Z|/kOhm,phase/deg\n",
+        "Freq,Z,Phase\nkHz,kOhm,deg\n",
+        "15.0Freq(kHz),Z(kOhm),Phase(deg)\n",
+        spectrum("{f:.1f},{re:.2f},{im:.2f}\n", "Freq(Hz),Real(Ohm),Imag(Ohm)\n")
+        + "Freq(kHz),Z(kOhm),Phase(deg)\n",
+    ],
+    ids=["slashes", "a row of units", "after a cut line", "after another table"],
+)
+def test_the_latest_header_gives_the_units(header):
+    found = blocks(decode(ad5940.Decoder(), spectrum("{khz:.1f},{kohm:.5f},{deg:.2f}\n", header)))
+    assert sum(map(len, found)) in (40, 80)
+    assert all(is_on_the_arc(block).all() for block in found)
+
+
+def test_units_may_range_with_the_values_but_a_lost_prefix_is_damage():
+    sizes = [
+        f"{ohm / 1000:.2f} kOhm" if ohm > 999 else f"{ohm}.00 Ohm" for ohm in range(1400, 800, -50)
+    ]
+    lines = [f"Freq: 1000 Hz, Z: {size}\n" for size in sizes * 2]
+    lines[15] = lines[15].replace("kOhm", "Ohm")
+    block = joined(decode(ad5940.Decoder(), "".join(lines)))
+    assert block["magnitude_ohm"] == pytest.approx(np.delete([*range(1400, 800, -50)] * 2, 15))
+    assert [gap.index for gap in block.gaps] == [15]
+
+
+def test_a_guess_at_where_a_record_begins_is_said():
+    events = decode(ad5940.Decoder(), spectrum("Mag: {mag:.2f}\nPhase: {deg:.2f}\nFreq: {f:.0f}\n"))
+    assert "'Freq' is printed after its values" in said(events, "warning")[0]

@@ -30,6 +30,7 @@ class Field:
     values: Values
     resolution: float = 1
     line: int = 0  # which of the record's it is on
+    gap: str = ""  # the text before it, and after it too if it is its line's last
 
     @property
     def channel(self) -> str | None:

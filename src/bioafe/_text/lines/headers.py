@@ -2,13 +2,14 @@
 
 import re
 
-from bioafe._text.lines.labels import Label, header_labels, labels_of
+from bioafe._text.lines.labels import UNIT, Label, header_labels, labels_of
 from bioafe._text.lines.layout import Line
 from bioafe._text.lines.shape import Shape, encode, shape_of
 from bioafe._text.lines.vocabulary import is_known, meaning_of
 from bioafe.errors import FormatError
 
 _KEPT, _LONGEST = 24, 300
+_UNIT = re.compile(rf"[(\[]?(?:{UNIT})[)\]]?")
 _LETTER = re.compile("[A-Za-z]")
 
 
@@ -18,12 +19,16 @@ class Headers:
         self.used: str | None = None
 
     def note_text(self, text: str) -> None:
-        self.note(shape_of(encode(text)))
+        for line in text.split("\n"):
+            self.note(shape_of(encode(line)))
 
     def note(self, shape: Shape) -> None:
         if len(shape.text) <= _LONGEST and _LETTER.search(shape.text):
             self._lines.pop(shape.key, None)
-            self._lines[shape.key] = shape.text
+            # A line that a reset cut short may be in front of it.
+            self._lines[shape.key] = (
+                shape.text.lstrip("0123456789.,;- \t") if shape.text[0].isdigit() else shape.text
+            )
             if len(self._lines) > _KEPT:
                 del self._lines[next(iter(self._lines))]
 
@@ -43,10 +48,25 @@ class Headers:
             fitting.pop()
         if not fitting:
             return own
-        # A row of units may stand below the row of names.
-        found, self.used = max(fitting[:-3:-1], key=lambda each: _clarity(each[0] or []))
+        named = [each for each in fitting[:-3:-1] if each[0] and not _units_in(each[1], shape)]
+        found, self.used = max(named or fitting[-1:], key=lambda each: _clarity(each[0] or []))
         assert found
+        # A row of units may stand below the row of names.
+        texts = list(self._lines.values())
+        for below in texts[texts.index(self.used) + 1 :][:1]:
+            units = [unit.name.strip("()[]") or unit.unit for unit in _units_in(below, shape)]
+            own = tuple(Label("", unit) for unit in units) or own
+            self.used += f"\n{below}" * bool(units)
         return tuple(Label(a.name, a.unit or b.unit) for a, b in zip(found, own, strict=True))
+
+
+def _units_in(text: str, shape: Shape) -> list[Label]:
+    """If most of its cells are units."""
+    for cells in header_labels(text, shape):
+        is_unit = [bool(_UNIT.fullmatch(cell.name or cell.unit)) for cell in cells]
+        if 2 * sum(is_unit) >= len(cells):
+            return [cell if fits else Label() for cell, fits in zip(cells, is_unit, strict=True)]
+    return []
 
 
 def read_header(text: str, shape: Shape) -> list[Label] | None:

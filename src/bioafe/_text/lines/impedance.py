@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,12 @@ from bioafe._text.names import Meaning
 _DEGREES_PER_RADIAN = 180 / math.pi
 _PARTS = ("magnitude_ohm", "z_real_ohm", "z_imag_ohm", "dft_real", "dft_imag", "eda_usiemens")
 MAX_PHASE_DEG = 540.001  # the sum of three arctangents
+_SCALINGS = re.compile(r"(?i)(?<![a-z])(?:log\d*|ln|db|x ?10+|kr?)(?![a-z])")
+_OTHER_UNITS = {
+    "hz": re.compile(r"(?i)(?<![a-z])(?:[km]|kilo|mega) ?h(?:ert)?z"),
+    "ohm": re.compile(r"(?i)(?<![a-z])(?:(?:[km]|kilo?|mega?|milli) ?(?:ohm|Ω|Ω)|(?:kr|db)\b)"),
+    "deg": re.compile(r"(?i)(?<![a-z])m?rad"),
+}
 _MARGIN = 2e-3  # for single precision and for the firmware's value of pi
 
 
@@ -74,11 +81,31 @@ def find_impedance(fields: list[Field], *, is_ad5933: bool, is_given: bool) -> R
             _assign_phase(roles, phase, magnitude, freq_hz)
     if conductance := _only(best(fields, "eda_usiemens"), "the conductance"):
         roles.assign("eda_usiemens", conductance)
+    if not is_given:
+        _check_units(roles, fields)
     if not roles.sources.keys() & set(_PARTS):
         if is_given:
             return None
         raise UnclearError("they hold neither a magnitude nor both parts of an impedance")
     return roles
+
+
+def _check_units(roles: Roles, fields: list[Field]) -> None:
+    """A number without a unit is in Hz, ohms or degrees only if nothing near it says otherwise."""
+    text = " ".join(f.gap if f.label.name in f.gap else f"{f.gap} {f.label.name}" for f in fields)
+    for channel, (place, _) in roles.sources.items():
+        field, family = fields[place], channel.rpartition("_")[2]
+        if family not in _OTHER_UNITS:
+            continue
+        if odd := _SCALINGS.search(field.label.name):
+            raise UnclearError(f"{odd[0]!r} in {field.title} is no unit that bioafe knows")
+        stated = [f for f in fields if f.has_unit and abs(f.scale) != 1 and f.channel]
+        found = _OTHER_UNITS[family].findall(text)
+        if not field.has_unit and len(found) > sum(str(f.channel).endswith(family) for f in stated):
+            raise UnclearError(f"{found[-1]!r} may be the unit of {field.title}")
+        for after in fields[place + 1 : place + 2] if not field.has_unit else ():
+            if after.gap[:1] == "," and not after.label.name and after.channel == channel:
+                raise UnclearError(f"the comma after {field.title} may group thousands")
 
 
 def _read_in_company(fields: list[Field], *, is_ad5933: bool) -> None:
@@ -162,6 +189,11 @@ def _find_magnitude(
     if not (size := _only(best(sizes, "magnitude_ohm"), "the magnitude")) or size.has_unit:
         return size
     for after in fields[size.place + 1 : size.place + 2]:
+        is_imaginary = after.label.name in ("j", "i") or re.fullmatch(r"\W*[ji]\b.*", after.gap)
+        if after.line == size.line and is_imaginary:
+            sign = "-" * ("-" in after.gap)
+            names = {size.place: "z_real_ohm", after.place: f"{sign}z_imag_ohm"}
+            raise UnclearError(f"{size.title} is a complex number", names)
         if after.line == size.line and not (after.label.name or after.label.unit):
             raise UnclearError(f"{size.title} is followed by more than one number")
     if is_ad5933 and size.is_weak and not raw:

@@ -8,8 +8,9 @@ from typing import NamedTuple
 from bioafe._text.lines.shape import NUMBER, SKIPPED, Shape, without_colours
 
 UNIT = (
-    r"(?i:[kmµμu]?(?:hz|ohms?|Ω|Ω)|deg(?:rees?)?|grad[oi]?s?|graus|rad(?:ian)?s?|[mµμu]?v|volts?"
-    r"|[mµμu]s|s|secs?|seconds|bpm|[pnuµμ]f|[muµμn]a|°?c|%)|[°º`\udcb0]"
+    r"(?i:(?:[kmµμu]|k |kilo ?|mega ?|milli ?)?(?:hz|hertz|ohms?|Ω|Ω)|kilohms?|deg(?:rees?)?"
+    r"|grad[oi]?s?|graus|rad(?:ian)?s?|[mµμu]?v|volts?|[mµμu]s|s|secs?|seconds|bpm|[pnuµμ]f"
+    r"|[muµμn]a|°?c|%|db|mrad)|[°º`\udcb0]|(?<![\s_,])[kK]|(?<=[\d\s])[kK](?=\s*(?:[,;|]|$))"
 )
 _TRAILING_UNIT = re.compile(rf"\s*\)?\s*(?:,\s*(?=\w{{2}}))?(?:({UNIT})|[(\[]({UNIT})[)\]])(?!\w)")
 _BRACKETED_UNIT = re.compile(rf"(.*?)\s*[(\[]\s*(?:in )?({UNIT})\s*[)\]]")
@@ -38,19 +39,26 @@ def labels_of(between: tuple[str, ...]) -> tuple[Label, ...]:
     labels = [_label(_name_in(gap), unit) for gap, unit in zip(gaps, units, strict=False)]
     for place in range(len(labels)):
         _spread(labels, place, gaps, units)
+    if gaps[0].startswith(">") and gaps[1:2] == [":"] and len(labels) == 2:  # Teleplot's, timed
+        return Label("timestamp"), labels[0]
     return tuple(labels)
 
 
 def _split_unit(gap: str, *, is_last: bool) -> tuple[str, str]:
     """The unit that a gap begins with, unless that is the next number's name, as "S" in "S: 5"."""
     match = _TRAILING_UNIT.match(gap)
-    if not match or (_IS_NAME.match(gap, match.end()) and gap[0] in " \t," and not is_last):
+    if not match:
+        return "", gap
+    is_name = _IS_NAME.match(gap, match.end()) and gap[0] in " \t," and not is_last
+    if is_name and (gap[0] == "," or not re.search("(?i)hz|ohm|Ω", match[0])):
         return "", gap
     return match[1] or match[2], gap[match.end() :]
 
 
 def _name_in(gap: str) -> str:
     """The last words before a number."""
+    if primed := re.search(r"-?Z(?:''?|\")(?=\s*[:=]\s*$)(?<!\"Z\")", gap):
+        return primed[0]
     text = gap.rstrip(" \t:=\"'([,;>#")
     if bars := _BARS.search(text):
         return text[bars.start() :]

@@ -50,6 +50,7 @@ class Layout:
 
     lines: tuple[Line, ...]
     heading: Line | None = None
+    is_start_sure: bool = True
 
     @cached_property
     def pattern(self) -> bytes:

@@ -130,8 +130,8 @@ class Learner:
         lines = {key: line_of(key) for key in order}
         if sum(len(lines[key].kinds) for key in order) > MAX_FIELDS:
             order, start = [anchor], anchor
-        start = start or self._likely_start(order, lines)
-        layout = Layout(tuple(lines[key] for key in rotated(order, start)))
+        start, is_sure = (start, True) if start else self._likely_start(order, lines)
+        layout = Layout(tuple(lines[key] for key in rotated(order, start)), None, is_sure)
         if any(_rank(line) == 0 for line in layout.lines):
             return layout
         first = next(at for at, key in enumerate(keys) if key in layout.keys)
@@ -141,14 +141,14 @@ class Learner:
                 return dataclasses.replace(layout, heading=line_of(shape.key))
         return layout
 
-    def _likely_start(self, order: list[str], lines: dict[str, Line]) -> str:
+    def _likely_start(self, order: list[str], lines: dict[str, Line]) -> tuple[str, bool]:
         """Where the stream began, unless that parts a value from what is printed ahead of it."""
         first = next(
             shape.key for shape in self.shapes if shape.numbers and order.count(shape.key) == 1
         )
         ranked = [key for key in rotated(order, first) if _rank(lines[key]) < len(_RANKS)]
         leader = min(ranked, key=lambda key: _rank(lines[key]), default=None)
-        return first if not leader or leader == ranked[0] else leader
+        return (first, True) if not leader or leader == ranked[0] else (leader, False)
 
     def _records(self, layout: Layout) -> Iterator[tuple[int, _Record]]:
         """Those that are whole, each with the place of its first line."""
@@ -203,6 +203,8 @@ class Learner:
                 return None
             if roles := interpret(fields, is_final):
                 roles.name_the_rest(fields, is_given=bool(self.given))
+                if not layout.is_start_sure:
+                    roles.warnings.append(_doubt_start(layout))
                 if layout.heading:
                     roles.assumed.append("a frequency holds for the lines after it")
                 padding = self.given and example.is_padded
@@ -239,6 +241,7 @@ class Learner:
     def _fields(self, lines: list[Line], records: list[_Record], kinds: list[str]) -> list[Field]:
         """Of the records that are sound."""
         labels = [label for line in lines for label in line.labels]
+        gaps = [g for line in lines for g in (*line.gaps[:-2], " ".join(line.gaps[-2:]))]
         homes = [index for index, line in enumerate(lines) for _ in line.labels]
         try:
             meanings = [given_meaning(x.name) if self.given else meaning_of(x) for x in labels]
@@ -249,12 +252,19 @@ class Learner:
         matters = [bool(m) or not label.name for m, label in zip(meanings, labels, strict=True)]
         values = values[np.isfinite(values[:, matters]).all(axis=1)]
         return [
-            Field(place, label, meaning, values[:, place], _resolution(records, place), home)
-            for place, (label, meaning, home) in enumerate(
-                zip(labels, meanings, homes, strict=True)
+            Field(
+                at, labels[at], meanings[at], column, _resolution(records, at), homes[at], gaps[at]
             )
-            if len(values)
+            for at, column in enumerate(values.T if len(values) else ())
         ]
+
+
+def _doubt_start(layout: Layout) -> str:
+    name = next(label.name for label in layout.lines[layout.numeric[0]].labels)
+    return (
+        f"the lines began within a record, or else {name!r} is printed after its values; it was "
+        "taken to come before them, and a line with \\n between a record's lines settles that"
+    )
 
 
 def _rank(line: Line) -> int:

@@ -5,7 +5,10 @@ from collections import Counter
 
 from bioafe._text.lines.shape import Shape
 
-BUSY = re.compile(r"(?i)\br?cal|wait|connect|initiali|settl|warm|progress|\d ?%$|\.\.\.|\d seconds")
+BUSY = re.compile(
+    r"(?i)\br?cal|wait|connect|initiali|settl|warm|progress|start\w* in|countdown|\d ?%$|\.\.\."
+    r"|\d seconds"
+)
 
 _KINDS, _KEPT = 32, 200
 _TIMES = 3  # that a layout must come to be learned

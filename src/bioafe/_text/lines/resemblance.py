@@ -13,6 +13,7 @@ from bioafe._text.lines.fields import Values
 from bioafe._text.lines.labels import UNIT, labels_of
 from bioafe._text.lines.layout import Line, has_kind
 from bioafe._text.lines.shape import NUMBER, SKIPPED, Shape, value_of, without_colours
+from bioafe._text.lines.vocabulary import is_known, meaning_of
 
 _LETTERS = re.compile(r"[^\W\d_]+")
 _WORDLIKE = re.compile(r"[A-Z]{2}|[A-Z][a-z]|[a-z]{3}|\b(?:ok|hr|rr)\b|[^\0-~]{2}")
@@ -22,6 +23,9 @@ _GLUED_END = re.compile(r"(?:[a-z]{3}|\.\.|!)\d+$")
 _PHRASE = re.compile("[A-Za-z]{3}:? [a-z]{3}")  # in some code page
 _LETTERED = re.compile(r"[A-Za-z] ?[:=] ?[-\d.]+")
 _APART = re.compile(r"[\s,;|/})\]]|$")
+_MARK = re.compile(r"[ \t,][*#^<♥❤]+$")
+_SHOUT = re.compile(r"(?!R?CAL|AVG|REF|MIN|MAX)(?:[A-Z]{2,} |[A-Za-z]{2,}! ?)")
+_PREFIX, _LEAP = re.compile(r"[kKM](?=Hz|[Oo]hm|Ω|Ω)"), 200
 _NOT_FINITE = ("nan", "inf", "infinity", "ovf", "ind")
 
 
@@ -61,7 +65,9 @@ def _is_near(found: str, key: str) -> bool:
     if max(len(key), len(found)) - front - back <= min(6, (front + back) // 2) < len(key) - 6:
         return True
     shared = key[:front], key[len(key) - back :]
-    return any(key != part and part.count(NUMBER) > 1 and _LETTERS.search(part) for part in shared)
+    return key not in found and any(
+        key != part and part.count(NUMBER) > 1 and _LETTERS.search(part) for part in shared
+    )
 
 
 def _count_same(first: Sequence[str], second: Sequence[str]) -> int:
@@ -104,13 +110,20 @@ def is_spliced(shape: Shape, keys: tuple[str, ...]) -> bool:
 
 
 def read_variant(
-    shape: Shape, line: Line, needed: set[int], keys: tuple[str, ...]
+    shape: Shape, line: Line, needed: set[int], keys: tuple[str, ...], latest: Values
 ) -> Values | None:
-    """The values of a data line that has gained a remark, a field or another status word. `needed`
-    are the places that it must have. Others that it lacks are NaN."""
-    if not (needed and shape.is_text and (has_own_word(shape, keys) or _is_json(shape))):
+    """The values of a data line that has gained a remark or a field, or changed a status word or a
+    unit. `needed` are the places that it must have. Others that it lacks are NaN."""
+    if not (needed and shape.is_text):
         return None
-    places = _by_position(shape, line, max(needed)) or _by_label(shape, line)
+    if (values := _in_other_units(shape, line, latest)) is not None:
+        return values
+    is_marked = _MARK.search(shape.gaps[-1]) and len(shape.numbers) == len(line.kinds)
+    if not (is_marked or has_own_word(shape, keys) or _is_json(shape)):
+        return None
+    places = (
+        _by_position(shape, line, max(needed)) or _by_label(shape, line) or _after_word(shape, line)
+    )
     if not needed <= places.keys():
         return None
     values = np.full(len(line.kinds), np.nan)
@@ -119,6 +132,28 @@ def read_variant(
             return None
         values[place] = value_of(shape.numbers[found])
     return values
+
+
+def _in_other_units(shape: Shape, line: Line, latest: Values) -> Values | None:
+    """A firmware may go from ohms to kilohms as its values do. A lost "k" makes them leap."""
+    if _PREFIX.sub("", shape.key) != _PREFIX.sub("", line.key) or shape.key == line.key:
+        return None
+    values = np.array(list(map(value_of, shape.numbers)))
+    for place, pair in enumerate(zip(labels_of(shape.gaps), labels_of(line.gaps), strict=True)):
+        if pair[0] != pair[1]:
+            new, old = (meaning_of(x) if is_known(x, unit_too=True) else None for x in pair)
+            values[place] *= new.scale / old.scale if new and old else np.nan
+            if not abs(latest[place]) / _LEAP < abs(values[place]) < abs(latest[place]) * _LEAP:
+                return None
+    return values
+
+
+def _after_word(shape: Shape, line: Line) -> dict[int, int]:
+    """As in "BEAT ecg:537", where a signal to the user had no line end."""
+    front = shape.gaps[0].removesuffix(line.gaps[0])
+    is_whole = shape.key.removeprefix(front.strip()) == line.key and _LETTERS.search(line.gaps[0])
+    places = range(len(line.kinds)) if is_whole and _SHOUT.fullmatch(front) else ()
+    return {place: place for place in places}
 
 
 def _by_position(shape: Shape, line: Line, last: int) -> dict[int, int]:
@@ -132,7 +167,7 @@ def _by_position(shape: Shape, line: Line, last: int) -> dict[int, int]:
     assert unit
     rest = shape.gaps[count].removeprefix(unit[0])
     is_apart = shape.gaps[count].startswith(unit[0]) and re.match(r"[\s,;|]|$", rest)
-    if line.key == NUMBER and not re.match(r"\s*[,;|\t]|\s+[^\W\d][\w ]*[:=]|\s+[<(\[*]", rest):
+    if line.key == NUMBER and not re.match(r"\s*[,;|\t]|\s+[^\W\d][\w ]*[:=]|\s+[<(\[*#^♥❤]", rest):
         return {}  # "3 seconds to go"
     return {place: place for place in range(count)} if is_apart else {}
 

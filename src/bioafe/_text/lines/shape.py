@@ -8,9 +8,12 @@ NUMBER, SKIPPED = "\x02", "\x01"  # stand-ins that no line of text holds
 _TOKEN = re.compile(
     r"""(?P<colour>\x1b\[[\d;]*m)
       | (?P<skipped>(?<![\w.]) (?: 0[xX][0-9a-fA-F]+ | \d{4}-\d\d-\d\d\w*(?::\d\d)*(?:\.\d+)?Z?
-            | \d\d?:\d\d:\d\d(?:\.\d+(?:,\d{3}(?=\]))?)?(?![\d:]) | \d+(?:\.\d+){2,} ))
+            | \d\d?:\d\d:\d\d(?:\.\d+(?:,\d{3}(?=\]))?)?(?![\d:]) | \d+(?:\.\d+){2,} )
+            | (?<=\*)[0-9A-F]{2}$ )
       | (?P<number>(?:(?<![\d)-])-|(?<!\w)\+)? \d+(?:\.\d+)?(?:[eE][-+]?\d{1,3}(?!\d))?
-            | (?<![^\s:=,;(]) -?(?i:nan|inf|ovf|null|true|false)\b(?!\s*[:=A-Za-z]{1}(?!hm)))
+            | (?<![^\s:=,;(]) -?(?i:nan|inf|ovf|null|true|false)\b(?!\s*[:=A-Za-z]{1}(?!hm))
+            | (?:(?<=[:=])|(?<=[:=]\ )) (?:---?(?![-\d])|(?i:high|low|none|n/a)(?!\w))
+              (?=\s*(?:[,;|}]|$)|\s))
       | [^\W\d]+ (?: \d\w*(?=["'\])]?\s*[:=]) | \d\d?(?:[^\W\d]\w*|(?=\s*[(\[]|\ +-?\d))
             | (?<=[^\W\d]{2}) \d+(?![.\d]|\s*$|[,;\t]) )?
     """,
@@ -20,6 +23,7 @@ _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _NO_TEXT = re.compile("[\0-\x08\n-\x1f\x7f-\x9f]")
 _FOREIGN = re.compile("[\udc80-\udcff]")
 _WORTH = {"true": 1.0, "false": 0.0, "null": float("nan"), "ovf": float("inf")}
+_WORTH |= {"high": 1.0, "low": 0.0} | dict.fromkeys(("", "none", "n/a"), float("nan"))
 
 
 class Shape(NamedTuple):

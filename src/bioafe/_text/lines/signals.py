@@ -31,6 +31,11 @@ def find_ecg(
 ) -> Roles | None:
     """None if the record holds none. Only with `may_be_timed` can a nameless number be a time."""
     roles = Roles()
+    for before, field in zip([None, *fields], fields, strict=False):
+        if field.channel in ("time_s", "sample") and not (is_given or field.rises()):
+            field.meaning = None  # as in "Sample: 512"
+        if before and before.channel == "leads_off" and "[" in before.gap and not field.label.name:
+            field.meaning = before.meaning
     roles.flags = [
         (field.place, field.channel == "leads_on")
         for field in fields

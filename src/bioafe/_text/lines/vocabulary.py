@@ -40,6 +40,8 @@ _LEADS_OFF = re.compile(
     r"|neg|positive|negative|\d|status|flag|state|detected))?|off|disconnected)"
 )
 _LEADS_ON = re.compile(r"(?:leads?|electrodes?) ?(?:on|ok|connected|attached)")
+_SUFFIXED = re.compile(rf"(.+?)(?:[\s_/]+|(?<=[a-z])(?=[A-Z]))({UNIT})")
+_SCALED = ("_hz", "_ohm", "_deg")
 _COUNTER = re.compile(r"i|id|seq\w*|count\w*|cnt|iter\w*|packet|pkt")
 _SPELLINGS = {r"grad\w*|graus|[º`\udcb0]": "deg", r"rads?|radians?": "rad"}
 _BY_UNIT = {"freq": r".?hz", "magnitude": r".?(?:ohms?|[ωΩ])", "phase": "deg.*|rad|°"}
@@ -53,12 +55,21 @@ def meaning_of(label: Label) -> Meaning | None:
     name, unit = label
     if name.endswith(("[0]", "[1]")):  # of a pair, which could be polar or Cartesian
         return None
-    if not unit and (match := re.fullmatch(rf"(.+?)(?:[\s_]+|(?<=[a-z])(?=[A-Z]))({UNIT})", name)):
+    if not unit and (found := meaning(name)) and found.has_unit and found.channel.endswith(_SCALED):
+        return found
+    if not unit and (match := _SUFFIXED.fullmatch(name)):
         name, unit = match[1], match[2]
     if not unit and re.fullmatch(r"mill?i ?volt\w*", name, re.IGNORECASE):
         name, unit = "voltage", "mV"
+    if unit in ("k", "K"):  # of whichever unit fits
+        return meaning_of(Label(name, "kHz")) or meaning_of(Label(name, "kOhm"))
+    unit = re.sub("(?i)kilohm", "kohm", unit.replace(" ", ""))
     unit = next((usual for s, usual in _SPELLINGS.items() if re.fullmatch(s, unit.lower())), unit)
-    words = [word.lower() for word in _WORD.findall(name)]
+    if unit.lower() == "mrad" and (found := meaning_of(Label(name, "rad"))):
+        return found._replace(scale=found.scale / 1000)
+    if unit and not re.search("[A-Za-zθφ]", name):  # in a script that we do not read
+        name = ""
+    words = _words(name)
     if _LEADS_OFF.fullmatch(" ".join(words)):
         return Meaning("leads_off")
     if _LEADS_ON.fullmatch(" ".join(words)):
@@ -76,6 +87,10 @@ def meaning_of(label: Label) -> Meaning | None:
     if found and found.channel != "code" and not is_vague:
         return found
     return _by_words(words, unit, is_negated=name.startswith("-")) or found or _by_habit(words)
+
+
+def _words(name: str) -> list[str]:
+    return [word.lower() for word in _WORD.findall(name)]
 
 
 def _by_words(words: list[str], unit: str, *, is_negated: bool) -> Meaning | None:

@@ -1,5 +1,6 @@
 """Finds a board's baud rate by listening at the usual ones in turn. No I/O."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Callable
@@ -45,7 +46,7 @@ class BaudSearch:
 
     def _begin(self, now: float) -> None:
         self._heard = b""
-        self._heard_at = now
+        self._heard_at, self._read_at = now, math.inf
         self._garbled_at: float | None = None
 
     @property
@@ -79,6 +80,12 @@ class BaudSearch:
             return False
         is_first, self._garbled_at = self._garbled_at is None, self._garbled_at or now
         return not is_first and (bool(self.tries) or now - self._garbled_at >= _FIRST_DOUBT_S)
+
+    def confirm(self, now: float) -> bool:
+        """Samples have come. Returns whether for long enough: a buffer may have held the first."""
+        self._read_at = min(self._read_at, now)
+        self._heard, self._heard_at, self._garbled_at = b"\n" * _FEWEST_BYTES, now, None
+        return now - self._read_at > _SHORTEST_WAIT_S
 
     def move_on(self, now: float, set_baud: Callable[[int], bool]) -> None:
         """To the next rate that the port accepts."""

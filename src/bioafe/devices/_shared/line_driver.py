@@ -173,30 +173,34 @@ class LineDriver(Driver):
             yield self._blocks.popleft()
 
     def _read(self) -> list[Event]:
-        chunks = self._link.read_all()
+        chunks, samples = self._link.read_all(), self.stats.samples if self._search else 0
         events = [event for chunk in chunks for event in self._receiver.feed(chunk)]
         self._keep(events)
         data = b"".join(chunk.data[-256:] for chunk in chunks)
         self._last_bytes = (self._last_bytes + data)[-256:]
         self._pause_s = max(chunk.pause_s for chunk in chunks)
         if self._search:
-            self._go_on_searching(self._search, data)
+            self._go_on_searching(self._search, data, has_samples=self.stats.samples > samples)
         return events
 
-    def _go_on_searching(self, search: BaudSearch, data: bytes) -> None:
+    def _go_on_searching(self, search: BaudSearch, data: bytes, *, has_samples: bool) -> None:
         now = time.monotonic()
-        if self._receiver.stats.samples:
-            self._search = None
-        elif search.hear(data, now):
-            search.move_on(now, self._link.set_baud)
-            self._listen_anew(search.baud)
-        if search.tries > self._told_tries and (search.fits or not self._search):
+        is_text = has_samples or (search.fits and self._receiver.decoder._unread)
+        if is_text and search.tries > self._told_tries:
             text = f"the board is at {self.baud} baud; giving that saves the search"
             self.messages.append(Message("warning", text))
             self._told_tries = search.tries
+        if has_samples:
+            self._search = None if search.confirm(now) else search
+        elif search.hear(data, now):
+            search.move_on(now, self._link.set_baud)
+            self._listen_anew(search.baud)
 
     def _listen_anew(self, baud: int) -> None:
-        """What came at the last rate is left behind, in a recording too."""
+        """What came at the last rate is left behind, in a recording too, unless it gave samples."""
+        if self._receiver.stats.samples:
+            self._settings = self._settings | {"baud": baud}
+            return
         size = self._receiver.stats.received_bytes
         self._searched += Stats(received_bytes=size, skipped_bytes=size)
         self._settings = self._settings | {"baud": baud}

@@ -11,7 +11,6 @@ from bioafe.devices._shared.decoding.lines import Channels
 _HEADROOM_MV = 100  # the output is only specified to come this near to each rail
 # An Uno, an ESP32 and most others, an Uno R4, and MicroPython's read_u16, and an external ADC.
 _USUAL_VREF_MV = {10: 5000, 12: 3300, 14: 5000, 16: 3300, 24: 5000}
-_IN_A_ROW = 3  # lines that have run together never give so many
 
 
 class Converter:
@@ -34,15 +33,17 @@ class Converter:
         return int((1 << self.settings["bits"]) - 1)
 
     def find_wider(self, codes: Values, *, more: bool) -> tuple[int, bool]:
-        """How many come before readings that do not fit, and whether those are enough to tell."""
+        """How many come before readings that do not fit, and whether there are three of those in a
+        row, which lines that have run together never give."""
         if not self._may_widen or self.top >= 65_535 or not np.fmax.reduce(codes) > self.top:
             return len(codes), False
         is_above = (codes > self.top) & (codes <= 65_535)
-        edges = np.flatnonzero(np.diff(is_above, prepend=False, append=False)).reshape(-1, 2)
-        for first, end in edges.tolist():
-            if end - first >= _IN_A_ROW or (more and end == len(codes)):
-                return first, end - first >= _IN_A_ROW
-        return len(codes), False
+        # A value that only repeats is a sketch's own mark, unless it is the top of 12 bits.
+        moves = (codes[:-2] != codes[1:-1]) | (codes[1:-1] != codes[2:]) | (codes[2:] == 4095)
+        for first in np.flatnonzero(is_above[:-2] & is_above[1:-1] & is_above[2:] & moves)[:1]:
+            return int(first), True
+        undecided = int(np.cumprod(is_above[:-3:-1]).sum()) if more else 0
+        return len(codes) - undecided, False
 
     def widen(self, reading: float) -> bool:
         """To the narrowest usual ADC that gives it. Returns whether that is a change."""

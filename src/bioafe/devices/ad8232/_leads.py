@@ -12,6 +12,10 @@ from bioafe._text.lines.shape import Shape, value_of
 from bioafe._text.lines.vocabulary import is_known, meaning_of
 
 MARKS = re.compile(rb"(!+)[ ,]*(.*?)\x1f?")
+SENTINEL = re.compile(rb"0|-1|-9{2,}")
+BACK_ON = re.compile(
+    r"(?i)^\W*(?:leads?|electrodes?)[\s_]*(?:are |back )?(?:on|ok|(?:re)?connected)\W*$"
+)
 ENDLESS_MARKS = re.compile(rb"!{16}(?=!)")
 # Where the reading should be, as in "1002,!".
 IN_PLACE = re.compile(rb"(?<=[,;:=\t ])(?:!|null|(?<![a-z] )(?:LEADS?_?)?OFF)(?=\s*(?:[,;\t}]|$))")

@@ -32,13 +32,13 @@ class MeasuringReception(Reception):
         self._doubt_hz = self._said_hz = math.nan
         self._bytes_hz = self._arrived_s = 0.0
         self._waited_s = -math.inf  # when a wait last ended; until the first break, never
-        self._is_timed = self._has_broken = False
+        self._is_timed, self._broke_s = False, math.inf  # the last break's length
 
     def feed(self, chunk: Chunk) -> list[Any]:
         if self._is_break(chunk):
             before, after = chunk.data[: chunk.pause_at], chunk.data[chunk.pause_at :]
             events = self._take(self.decoder.feed(before) + self.decoder._break(chunk.pause_s))
-            self._arrivals, self._steady_from, self._has_broken = [], len(self._held), True
+            self._arrivals, self._steady_from, self._broke_s = [], len(self._held), chunk.pause_s
             return events + self._measure(chunk, super().feed(chunk._replace(data=after)))
         return self._measure(chunk, super().feed(chunk))
 
@@ -51,7 +51,9 @@ class MeasuringReception(Reception):
             self._waited_s = self._arrived_s
         if chunk.pause_s < _BREAK_S or (self._is_timed and self._bytes_hz):
             return False
-        is_steady = last_s - waited_s >= _STEADY_S or not (self._has_broken or self._bytes_hz)
+        is_steady = last_s - waited_s >= _STEADY_S or not (
+            self._broke_s < math.inf or self._bytes_hz
+        )
         missing_s = self._arrived_s - last_s - len(chunk.data) / (self._bytes_hz or math.inf)
         return is_steady and missing_s > chunk.pause_s / 2
 
@@ -112,12 +114,21 @@ class MeasuringReception(Reception):
     def release(self) -> list[Block]:
         if self.decoder._rate_hz is None and (pace := measure(self._arrivals)):
             self.decoder._rate_hz, self._bytes_hz = self._first_rate(pace), pace.bytes_hz
+            if pace.is_bursty and self._broke_s < 1.5 * max(a.pause_s for a in self._arrivals[1:]):
+                self._mend_break()
             self._arrivals = self._arrivals[-1:]
         held, self._held, self._steady_from = self._held, [], 0
         for block in held:
             block.rate_hz = self.decoder._rate_hz
             self.decoder._bring_up_to_date(block)
         return held
+
+    def _mend_break(self) -> None:
+        """It was the pause before a burst, like those that followed."""
+        for block in self._held:
+            kept = tuple(gap for gap in block.gaps if gap.lost or gap.cause != "reset")
+            self.decoder._counts["gaps"] -= len(block.gaps) - len(kept)
+            block.gaps = kept
 
     def _first_rate(self, pace: Pace) -> float:
         readings = [block for block in self._held[self._steady_from :] if len(block)]

@@ -47,6 +47,7 @@ class Decoder(ReadingsDecoder):
         self._notices = 0  # lines of words about the leads that have no row yet
         self._last_notice, self._is_notice_repeated = b"", False
         self._is_layout_off = False  # it was learned from lines that say so
+        self._announces = self._is_announced_off = False  # it says when they are back on, too
         self._is_line_off: bool | None = None
 
     def _adopt(self, reading: Reading) -> None:
@@ -67,7 +68,8 @@ class Decoder(ReadingsDecoder):
             rest = marks[2]
             if not rest or (self._fits(rest) if self._reading else rest.isdigit()):
                 return self._marks
-        if text in (b"0", b"-1") and (self._reading or self._learner.counts.keys() - {NUMBER}):
+        is_lone = self._reading or text != b"0" or self._learner.counts.keys() - {NUMBER}
+        if _leads.SENTINEL.fullmatch(text) and is_lone:
             return self._lone_mark
         if _leads.IN_PLACE.search(text) and self._fits(_leads.IN_PLACE.sub(b"0", text, 1)):
             return self._mark_in_place
@@ -86,6 +88,7 @@ class Decoder(ReadingsDecoder):
         if self._signal:
             self._end_notices(rows.values[0, self._roles.sources[self._signal].place])
         is_off = self._is_layout_off if self._is_line_off is None else self._is_line_off
+        is_off |= self._is_announced_off
         self._rows_off = math.inf if is_off else self._rows_off
         super()._records(rows)
         self._rows_off = 0 if is_off else self._rows_off
@@ -119,6 +122,7 @@ class Decoder(ReadingsDecoder):
 
     def _notice(self, line: bytes) -> None:
         """Words about the leads stand for a sample, unless one comes with them."""
+        self._is_announced_off = self._announces
         self._notices += not self._was_zero
         self._was_zero = False
         if self._notices > 1 and (self._reading or self._counts["samples"]):
@@ -132,6 +136,7 @@ class Decoder(ReadingsDecoder):
     def _end_notices(self, reading: float) -> None:
         """A lone notice is about the next reading, but before the first it may be a banner."""
         count, self._notices = self._notices, 0
+        self._is_announced_off &= not self._is_notice_repeated  # then each notice is a sample
         is_zero, is_lone = reading in (0, -1), count == 1 and not self._is_notice_repeated
         self._last_notice, self._is_notice_repeated = self._last_notice * is_zero, False
         if count and (is_zero or not is_lone or self._counts["samples"]):
@@ -148,6 +153,10 @@ class Decoder(ReadingsDecoder):
         """A sketch that greets again has been reset."""
         shape = shape_of(line)
         is_words = bool(shape.text) and not shape.numbers
+        if is_words and _leads.BACK_ON.search(shape.text):
+            self._announces, self._is_announced_off = True, False
+            super()._remark(line)
+            return
         if is_words and not self._counts["samples"]:
             self._greeting = self._greeting or shape.key * bool(re.search("[A-Za-z]", shape.key))
         elif is_words and (shape.key == self._greeting or _STARTING.search(shape.text)):

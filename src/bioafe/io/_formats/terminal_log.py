@@ -98,6 +98,9 @@ def _read_log(
     for complaint in dict.fromkeys(m.text for m, _ in said if m.kind in ("warning", "error")):
         if not complaint.startswith("assumed that"):  # which the meta has
             warn(f"{text.source}: {complaint}")
+    of_clock = (
+        _judge_clock(decoder, [block for block, _, _ in blocks]) if device == "ad8232" else []
+    )
     kinds: dict[object, list[Block]] = {}
     for block, line, height in _like_the_next(blocks):
         if stamps is not None and "time_s" not in block:
@@ -109,7 +112,7 @@ def _read_log(
         # These lines are in ohms as they stand, whatever the board's settings.
         is_plain = part.meta.get("mode") in ("impedance", "eda", "magnitudes")
         assumed = [] if is_plain else describe(device, decoder, request)
-        part.meta |= meta | {"assumed": part.meta.get("assumed", []) + assumed}
+        part.meta |= meta | {"assumed": part.meta.get("assumed", []) + of_clock + assumed}
     return [_with_times(text.source, part, request) for part in parts]
 
 
@@ -126,6 +129,18 @@ def _decode(text: Text, device: str, request: Request, converter: Any = None) ->
     bits = {event.meta.get("bits") for event, _, _ in decoder._log if isinstance(event, Block)}
     # An ADC that showed its width late had it from the start.
     return _decode(text, device, request, decoder._converter) if len(bits) > 1 else decoder
+
+
+def _judge_clock(decoder: Any, blocks: list[Block]) -> list[str]:
+    """What is assumed of a first number that has no name. Live, the lines' pace tells."""
+    roles, timed = decoder._roles, [block["time_s"] for block in blocks if "time_s" in block]
+    if not (timed and roles.is_time_assumed and "time_s" in roles.sources):
+        return []
+    ticks = np.concatenate(timed) / roles.sources["time_s"].scale
+    is_count = ticks[0] < 2 and len(ticks) > 50 and np.allclose(np.diff(ticks), 1)
+    if is_count and decoder._correct_clock(None, blocks):
+        return ["the first number counts the lines"]
+    return [f"the times are in {roles.time_unit}; the setting time_unit corrects that"]
 
 
 def _explain_nothing(source: str, device: str, decoder: Any, bad: Any, request: Request) -> str:

@@ -84,6 +84,8 @@ class FollowingDecoder(LineDecoder):
         if self._heading is not None:
             rows.values = np.insert(rows.values, rows.values.shape[1], self._heading[0], axis=1)
         self._records(rows)
+        if len(rows.values) and not rows.is_first_refused:
+            self._assembler.latest = rows.values[-1].copy()
 
     def _fits(self, line: bytes) -> bool:
         if not self._reading:

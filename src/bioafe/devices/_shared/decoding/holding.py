@@ -61,7 +61,7 @@ class HoldingDecoder(FollowingDecoder):
         else:
             may_anchor = not (is_stock or self._is_ruled_out(shape)) and self._may_anchor(shape)
         self._learner.add(STOCK if is_stock else shape, may_anchor=may_anchor)
-        if not could_be_data(shape):
+        if len(shape.gaps[-1]) > 12 or not could_be_data(shape):
             self._learner.headers.note(shape)
         is_full = len(self._held) >= _HELD_LINES or self._held_bytes >= _HELD_BYTES
         if is_full or (may_anchor and self._learner.counts[shape.key] in _TRIALS):
@@ -123,6 +123,7 @@ class HoldingDecoder(FollowingDecoder):
     def _give_up(self, verdict: Unread) -> None:
         if self._reading and set(verdict.keys) & set(self._keys):  # it was not what it seemed
             self._follow(None)
+            verdict = verdict._replace(may_change=True)
         if verdict.reason and not (self._unread and self._unread.keys == verdict.keys):
             self._tell("error", explain(verdict))
         if verdict.reason or not (self._unread and self._unread.reason):

@@ -23,7 +23,7 @@ Handler: TypeAlias = Callable[[bytes], None]
 _BARE = Layout((Line(("", ""), "u", (Label(),)),))
 _PROBATION = 8  # samples, during which an odd line has the layout learned after all
 _OPENING_BYTES = 1 << 15
-_WORD, _NAMES = re.compile(r"[^\W\d]{2}"), re.compile(r"\w[,;\t| ]+\w")
+_WORD, _NAMES = re.compile(r"[^\W\d]{2}"), re.compile(r"\S[,;\t| ]+\S")
 _BREAK = b"\x1e\x1e"  # a line that `_break` made has this before its text
 
 
@@ -43,6 +43,7 @@ class LearningDecoder(HoldingDecoder):
         self._keys = given.keys if given else self._stock_keys()
         self._keys_used: dict[bytes, str] = {}  # by stock layout
         self._was_message = False
+        self._awaits_value = False  # of a message such as "Heart rate:"
         self._progress = Progress()
 
     # ---- For subclasses ----
@@ -99,6 +100,12 @@ class LearningDecoder(HoldingDecoder):
         line, first = text[at : line_end - 1], self._line
         if not (self._is_settled or self._is_replaying):
             self._presume(line)
+        if self._awaits_value and not self._held:
+            self._awaits_value = False
+            if line.strip().isdigit():
+                self._say("info", line)
+                self._line += 1
+                return line_end
         is_following = not (self._held and self._probation_ends)
         if is_following and (stop := self._take_records(text, at, end, is_final)) is not None:
             self._was_message &= stop == at
@@ -215,6 +222,8 @@ class LearningDecoder(HoldingDecoder):
         self._was_message |= bool(shape.text)
         self._learner.headers.note(shape)
         self._remark(line)
+        is_label = self._is_bare and shape.text.endswith((":", "=")) and not shape.numbers
+        self._awaits_value = is_label and bool(self._counts["samples"]) and not self._is_replaying
         if not (shape.numbers or self._given or self._is_replaying) and _NAMES.search(shape.text):
             self._heed_header(shape.text)
 

@@ -24,6 +24,7 @@ class Assembler:
         self._starts, self._width = self._layout.starts, self._layout.starts[-1]
         # Lines that look alike can only be counted, from a line that is none of them.
         self.is_in_step = is_in_step or not self._layout.is_ambiguous
+        self.latest = np.full(self._width, np.nan)  # the last record that was passed on
         self._begin()
 
     def _begin(self) -> None:
@@ -47,7 +48,8 @@ class Assembler:
         for index in self._layout.numeric:
             first, end = self._starts[index : index + 2]
             needed = {place - first for place in self._roles.places if first <= place < end}
-            values = read_variant(shape, self._layout.lines[index], needed, self._layout.keys)
+            line, latest = self._layout.lines[index], self.latest[first:end]
+            values = read_variant(shape, line, needed, self._layout.keys, latest)
             if values is not None:
                 return index, values
         return None
