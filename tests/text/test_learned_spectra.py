@@ -250,6 +250,13 @@ def test_units_may_range_with_the_values_but_a_lost_prefix_is_damage():
     assert [gap.index for gap in block.gaps] == [15]
 
 
+def test_a_record_begins_after_the_lines_that_open_a_stream():
+    text = spectrum("Mag: {mag:.2f}\nPhase: {deg:.2f}\nFreq: {f:.0f}\n")
+    events = decode(ad5940.Decoder(), "Build 7\nGain factor: 0.25\n" + text.lstrip())
+    np.testing.assert_allclose(joined(events)["z_ohm"], ARC_OHM, atol=0.1)
+    assert "printed after" not in "".join(said(events, "warning"))
+
+
 def test_a_guess_at_where_a_record_begins_is_said():
     events = decode(ad5940.Decoder(), spectrum("Mag: {mag:.2f}\nPhase: {deg:.2f}\nFreq: {f:.0f}\n"))
     assert "'Freq' is printed after its values" in said(events, "warning")[0]

@@ -52,6 +52,15 @@ def test_lines_that_look_alike_are_only_counted_from_one_that_does_not():
     assert decoder.stats.lost_samples >= 7
 
 
+def test_names_on_lines_of_their_own_keep_the_count():
+    lines = spectrum("Frequency\n{f:.0f}\nImpedance\n{mag:.2f}\n").splitlines(keepends=True)
+    del lines[41]
+    decoder = ad5940.Decoder(line=r"Frequency\n{freq_hz}\nImpedance\n{magnitude_ohm}")
+    block = joined(decode(decoder, "".join(lines)))
+    np.testing.assert_allclose(block["magnitude_ohm"], abs(np.delete(ARC_OHM, 10)), atol=0.01)
+    assert [(gap.index, gap.lost) for gap in block.gaps] == [(10, 1)]
+
+
 def test_with_a_template_nothing_else_is_read():
     stock = "Freq:50000.00 RzMag: 512.250000 Ohm , RzPhase: -6.125000 \n"
     events = decode(ad5940.Decoder(line="{freq_hz};{magnitude_ohm}"), stock * 5 + "1;2;3\n" * 5)

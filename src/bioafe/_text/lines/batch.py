@@ -89,10 +89,11 @@ def find_batch(shape: Shape) -> Batch | None:
     return None
 
 
-def find_long_batch(text: bytes, end: int) -> Batch | None:
-    """By the front of a line before `end` that may be too long to see whole."""
-    found = _LONG_LINE.search(text, 0, end)
-    return found and find_batch(shape_of(found[0].rstrip(b"0123456789.-")))
+def find_long_batch(text: bytes, end: int) -> tuple[Batch | None, int]:
+    """By the front of a line before `end` that may be too long to see whole; and its place."""
+    if not (found := _LONG_LINE.search(text, 0, end)):
+        return None, 0
+    return find_batch(shape_of(found[0].rstrip(b"0123456789.-"))), found.start()
 
 
 def _is_level(numbers: Sequence[str]) -> bool:

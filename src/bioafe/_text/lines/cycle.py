@@ -60,13 +60,18 @@ def _find_start(keys: Sequence[str | None], order: list[str], follows_banner: bo
     after = {next(key for key in order[at:] + order if key in numeric) for at in rules}
     if len(after) == 1 or len(numeric) == 1:
         return after.pop() if after else numeric[0]
-    first = next(place for place, key in enumerate(keys) if key in numeric)
-    last = keys[first - 1] if first > 1 else None
-    is_greeted = follows_banner if not first else bool(last and NUMBER not in last)
-    is_whole = len({key for key in keys[first : first + len(order)] if key in numeric}) == len(
-        numeric
-    )
-    return keys[first] if is_greeted and is_whole and last not in order else None
+    places = [place for place, key in enumerate(keys) if key in numeric]
+    for at in places:
+        before = keys[max(at - 2, 0) : at]
+        # One other line with a number may be what damage left of a record's, but hardly two.
+        is_greeted = len(before) == 2 and all(key and key not in order for key in before)
+        if at == places[0] and not is_greeted:
+            last = before[-1] if at > 1 else None  # the first line may be a fragment
+            is_greeted = bool(last and NUMBER not in last and last not in order)
+            is_greeted |= follows_banner and not at
+        if is_greeted and set(numeric) <= set(keys[at : at + len(order)]):
+            return keys[at]
+    return None
 
 
 def rotated(order: list[str], start: str) -> list[str]:

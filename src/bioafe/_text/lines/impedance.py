@@ -231,8 +231,8 @@ def _assign_frequency(roles: Roles, fields: list[Field], *, is_ad5933: bool) -> 
         return None
     scale = found.scale
     if is_ad5933 and not found.has_unit and np.median(found.values) <= 500:
-        if np.median(found.values) > 100:
-            raise UnclearError(f"{found.title} could be in Hz or kHz")
+        if np.median(found.values) > 100 or not np.ptp(found.values):
+            raise UnclearError(f"{found.title} could be in Hz or kHz", {found.place: "freq_khz"})
         scale = 1000
         roles.assumed.append(f"{found.title} is in kHz, as the chip's own clock needs it to be")
     roles.assign("freq_hz", found, scale)

@@ -79,6 +79,15 @@ class Layout:
         """Whether only counting can tell its lines apart."""
         return self.keys.count(self.keys[0]) > 1
 
+    @cached_property
+    def captions(self) -> set[str]:
+        """The keys of lines of mere words that stand among lines which look alike."""
+        first, last = self.numeric[0], self.numeric[-1]
+        inner = {
+            line.key for line in self.lines[first:last] if self.is_ambiguous and not line.kinds
+        }
+        return inner - {line.key for line in self.lines[:first] + self.lines[last:]}
+
 
 def pieces_of(gap: str) -> list[str]:
     """Its words and signs."""

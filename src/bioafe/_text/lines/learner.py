@@ -75,10 +75,14 @@ class Learner:
         self.given, self.headers = given, Headers()
         self.clear()
 
-    def clear(self, *, is_joining: bool = False, follows_banner: bool = False) -> None:
+    def clear(
+        self, *, is_joining: bool = False, follows_banner: bool = False, is_late: bool = False
+    ) -> None:
+        """`is_late` says that the stream began long enough ago not to have begun within a record."""
         self.shapes: list[Shape] = []
         self.counts: Counter[str] = Counter()  # of the lines that may anchor a record
         self._is_joining, self._follows_banner = is_joining, follows_banner
+        self._is_late = is_late
 
     def add(self, shape: Shape, *, may_anchor: bool) -> None:
         self.shapes.append(shape)
@@ -148,7 +152,8 @@ class Learner:
         )
         ranked = [key for key in rotated(order, first) if _rank(lines[key]) < len(_RANKS)]
         leader = min(ranked, key=lambda key: _rank(lines[key]), default=None)
-        return (first, True) if not leader or leader == ranked[0] else (leader, False)
+        is_sure = self._is_late or not leader or leader == ranked[0]
+        return (first, True) if is_sure else (leader or first, False)
 
     def _records(self, layout: Layout) -> Iterator[tuple[int, _Record]]:
         """Those that are whole, each with the place of its first line."""
@@ -157,6 +162,8 @@ class Learner:
         parts: list[_Record] = []
         is_lost, began = self._is_joining and layout.is_ambiguous, 0
         for at, shape in enumerate(self.shapes):
+            if shape.key in layout.captions:
+                continue
             if layout.is_ambiguous and at and not (shape.numbers and shape.is_text):
                 is_lost, parts = not shape.is_text, []
             if layout.heading and shape.key == layout.heading.key:

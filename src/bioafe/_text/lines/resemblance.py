@@ -51,7 +51,8 @@ def is_message(shape: Shape, keys: tuple[str, ...]) -> bool:
     for key in keys:
         if not _LETTERS.search(key):
             is_whole = NUMBER * 2 in re.sub(r"[^\w\x02]", "", key) and key in shape.key
-            is_edge = is_whole and (shape.key.startswith(key) or not re.search("[:=]", shape.key))
+            has_label = re.search("[:=]", re.sub(r"\[.*?\]", "", shape.key))
+            is_edge = is_whole and (shape.key.startswith(key) or not has_label)
             if _GLUED_FRONT.match(text) or _GLUED_END.search(text) or is_edge:
                 return False
         elif key in shape.key and not _is_introduced(shape.key.partition(key)[0]):

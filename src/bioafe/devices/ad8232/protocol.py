@@ -69,7 +69,7 @@ class Decoder(ReadingsDecoder):
             if not rest or (self._fits(rest) if self._reading else rest.isdigit()):
                 return self._marks
         is_lone = self._reading or text != b"0" or self._learner.counts.keys() - {NUMBER}
-        if _leads.SENTINEL.fullmatch(text) and is_lone:
+        if _leads.SENTINEL.fullmatch(text) and is_lone and (self._reading or not self._is_garbled):
             return self._lone_mark
         if _leads.IN_PLACE.search(text) and self._fits(_leads.IN_PLACE.sub(b"0", text, 1)):
             return self._mark_in_place

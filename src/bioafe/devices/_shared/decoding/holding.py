@@ -50,7 +50,10 @@ class HoldingDecoder(FollowingDecoder):
         if not self._held:
             self._held_from = self._line, self._is_joining
             follows_banner = self._banner_line == self._line - 1
-            self._learner.clear(is_joining=self._is_joining, follows_banner=follows_banner)
+            is_late = self._counts["messages"] > 2 and not (self._is_garbled or self._is_settled)
+            self._learner.clear(
+                is_joining=self._is_joining, follows_banner=follows_banner, is_late=is_late
+            )
         self._held.append(line)
         self._held_bytes += len(line)
         if self._given:

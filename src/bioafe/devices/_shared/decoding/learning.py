@@ -144,18 +144,23 @@ class LearningDecoder(HoldingDecoder):
 
     def _cut(self, text: bytes) -> bytes:
         opening = _OPENING_BYTES - self._counts["received_bytes"] + len(text)
+        start = 0
         if self._MAY_BATCH and opening > 0 and not (self._batch or self._given):
-            self._batch = find_long_batch(text, opening)
+            self._batch, start = find_long_batch(text, opening)
             self._may_cut = bool(self._batch)
-        return self._batch.cut(text) if self._batch and self._may_cut else text
+        if self._batch and self._may_cut:
+            return text[:start] + self._batch.cut(text[start:])
+        return text
 
     def _take_batch(self, line: bytes) -> bool:
         if self._is_unrolling or self._is_replaying or _BREAK in line:
             return False
+        if self._is_joining and not (self._given or line.endswith(CUT)):
+            return False
         if self._MAY_BATCH and not (self._batch or self._given or self._counts["samples"]):
             shape = shape_of(line)
             is_table = len(shape.numbers) > 3 and self._learner.headers.has_one_for(shape)
-            self._batch = None if self._is_joining or is_table else find_batch(shape)
+            self._batch = None if is_table else find_batch(shape)
         if not (self._batch and (text := self._batch.unroll(line))):
             return False
         self._is_unrolling = True

@@ -56,8 +56,13 @@ class Assembler:
 
     def add(self, index: int, values: Values, line: bytes) -> list[Record]:
         """The records that this line ends."""
+        if not len(values) and self._layout.is_ambiguous and not index:
+            return self.mark_boundary()
         if not len(values):
-            return self.mark_boundary() if self._layout.is_ambiguous and not index else []
+            if self._layout.lines[index].key in self._layout.captions:
+                self._is_spoilt |= index != self._last + 1  # the count has slipped
+                self._last = index
+            return []
         ended = self.close() if index <= self._last else []
         first, end = self._starts[index : index + 2]
         self._values[first:end], self._is_missing[first:end] = values, False
