@@ -1,18 +1,31 @@
 """A file can hold streams of different kinds, such as a sweep and then a stimulation."""
 
+import itertools
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from typing import TypeAlias
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeAlias, TypeVar
 
 from bioafe.block import Block, Gap, Marker, _adopt
 from bioafe.errors import FormatError
 
+T = TypeVar("T")
 Kind: TypeAlias = tuple[tuple[tuple[str, tuple[int, ...]], ...], float | None]
 
 
 def kind_of(block: Block) -> Kind:
     """Blocks of one kind can be joined."""
     return tuple((name, array.shape[1:]) for name, array in block._arrays.items()), block.rate_hz
+
+
+def part_of(block: Block) -> tuple[Kind, str | None]:
+    return kind_of(block), block.meta.get("part")
+
+
+def peeked(items: Iterable[T]) -> tuple[T, Iterator[T]]:
+    """The first, and all of them."""
+    rest = iter(items)
+    first = next(rest)
+    return first, itertools.chain([first], rest)
 
 
 def renumber(blocks: Iterable[Block]) -> Iterator[Block]:
@@ -39,16 +52,31 @@ def join(blocks: list[Block]) -> Block:
     return blocks[0] if len(blocks) == 1 else Block.concatenate(renumber(blocks))
 
 
-def choose(blocks: Iterable[Block], part: int | None, source: str) -> Iterator[Block]:
-    """The blocks of one part, counting from 1. Without `part`, there must be no other."""
+def choose(
+    blocks: Iterable[Block],
+    part: int | None,
+    source: str,
+    is_wanted: Callable[[Block], bool] | None = None,
+) -> Iterator[Block]:
+    """The blocks of one part, counting from 1. Without `part`, there must be no other, or no other
+    that `is_wanted`. A part that could not be read is one Block with a "refusal" in its meta."""
     sizes: Counter[tuple[Kind, str | None]] = Counter()
+    if part is None and is_wanted:
+        blocks, is_wanted = _if_any(blocks, is_wanted)
     numbers: dict[object, int] = {}
+    rivals: list[object] = []
     for block in blocks:
-        key = kind_of(block), block.meta.get("part")
+        key = part_of(block)
         sizes[key] += len(block)
-        if numbers.setdefault(key, len(numbers) + 1) == (part or 1) and (part or len(sizes) == 1):
-            yield block
-    if len(sizes) > 1 if part is None else part > len(sizes):
+        if key not in numbers:
+            numbers[key] = len(numbers) + 1
+            rivals += [key] * (numbers[key] == part if part else not is_wanted or is_wanted(block))
+        if rivals == [key]:
+            if "refusal" not in block.meta:
+                yield block
+            elif part:
+                raise block.meta["refusal"]
+    if len(rivals) != 1 and sizes:
         listed = "; ".join(
             f"{number}: {_describe(*key, size)}"
             for number, (key, size) in enumerate(sizes.items(), 1)
@@ -59,10 +87,27 @@ def choose(blocks: Iterable[Block], part: int | None, source: str) -> Iterator[B
         )
 
 
+def _if_any(
+    blocks: Iterable[Block], is_wanted: Callable[[Block], bool]
+) -> tuple[Iterable[Block], Callable[[Block], bool] | None]:
+    """The same blocks, and the same test unless none near the start passes it."""
+    rest, seen, rows = iter(blocks), list[Block](), 0
+    for block in rest:
+        seen.append(block)
+        if is_wanted(block):
+            return itertools.chain(iter(seen), rest), is_wanted
+        is_again = part_of(block) == part_of(seen[0]) and len(seen) > 1
+        if (rows := rows + len(block)) > 1 << 19 and is_again:
+            break
+    return itertools.chain(iter(seen), rest), None
+
+
 def _describe(kind: Kind, name: str | None, size: int) -> str:
     channels, rate_hz = kind
     rate = f" at {rate_hz:g} Hz" if rate_hz else ""
     title = f"{name}, " if name else ""
+    if not channels:
+        return f"{title}not read"
     return f"{title}{size} rows of {', '.join(name for name, _ in channels[:4])}{rate}"
 
 

@@ -261,7 +261,7 @@ def test_a_board_from_connecting_to_export(user, tmp_path, device, port, figure,
     user.click(user.window.stop)
     user.wait(user.window.panel.start.isEnabled)
     user.choose_file(user.window.toolbar.export, tmp_path / "out")
-    table = pd.read_excel(tmp_path / "out.xlsx")
+    table = pd.read_excel(tmp_path / "out.xlsx", engine="openpyxl")
     assert table[column].count() == user.window.bench.device.stats.samples
     assert table["markers"].dropna().tolist() == ["marker"]
 

@@ -34,7 +34,7 @@ SPECTRUM = Block({"freq_hz": [1e-3, 50, 1e6], "z_ohm": [1 / 3 - 2j, 1e-9 + 5e12j
 def test_pandas_reads_tables(tmp_path, suffix):
     block = trace(1000)
     bioafe.write(path := tmp_path / f"a.{suffix}", block)
-    frame = pd.read_csv(path) if suffix == "csv" else pd.read_excel(path)
+    frame = pd.read_csv(path) if suffix == "csv" else pd.read_excel(path, engine="openpyxl")
     assert list(frame) == ["sample", "time_s", "ecg_mv", "code", "leads_off", "markers"]
     assert frame["sample"].tolist() == [*range(100), *range(130, 1030)]
     assert frame["time_s"].tolist() == pytest.approx(frame["sample"] * 0.001024)
@@ -73,8 +73,8 @@ def test_pyedflib_reads_edf(tmp_path, rate_hz):
     step = (np.nanmax(block["ecg_mv"]) - np.nanmin(block["ecg_mv"])) / 65_535
     assert np.nanmax(abs(ecg_mv - block["ecg_mv"])) <= 0.501 * step
     assert code.tolist() == block["code"].tolist()
-    assert notes["gap: 30 samples lost (stall)"] == pytest.approx((100, 30), abs=0.01)
-    assert notes["no value: ecg_mv"] == pytest.approx((40, 10), abs=0.01)
+    assert notes["BAD_gap: 30 samples lost (stall)"] == pytest.approx((100, 30), abs=0.01)
+    assert notes["BAD_no value: ecg_mv"] == pytest.approx((40, 10), abs=0.01)
     assert notes[FORMULA][0] == pytest.approx(500, abs=0.01)
 
 

@@ -137,7 +137,7 @@ def test_columns_settles_what_each_is(saved, given):
         ("", "is empty"),
         ("a,b\n", "holds no numbers"),
         (bytes(range(256)), "not a text file"),
-        (b"\x1f\x8b\x08", "unpack it first"),
+        (b"\x1f\x8b\x08", "a damaged gzip file"),
         (b"PK\3\4\0\0", "damaged workbook"),
         ("f,Zre,Z',Zim\n1,2,3,4\n", "'Zre' and \"Z'\" could both be.*--columns"),
         ("My sweep in kHz of a cell\n1 2 3\n5 2 3\n", "cannot be matched.*--columns"),

@@ -56,7 +56,7 @@ _QUANTITIES = (
         "phase_deg",
         1,
         rf"(?:{_Z} )?(?:phase|phz|pha)(?: angle| shift)?(?: \(?{_Z}\)?)?|(?:arg|angle) \(?{_Z}\)?",
-        r"phi|th|theta|φ|θ|angle|arg",
+        r"phi|th|(?:theta|φ|θ)(?:-?z)?|angle|arg",
         _ANGLE,
     ),
     ("ecg_mv", 1e-3, "ecg|ekg", "(?!)", _VOLT),
@@ -94,6 +94,24 @@ _INDEX = re.compile(
     r"|#|unnamed\W*0|index|idx|pt|no\.?|nr\.?|n|row|(?:sample|point)s?[\s_]*(?:#|n\w*|index)?", re.I
 )
 _LEADS_OFF = re.compile(r"leads?[\s_-]*off|lo", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]](?:-data)?")
+# Each with the name that it stands for. A part comes before the whole.
+_TELLING = {word: word for word in ("real", "imaginary", "imag", "phase", "magnitude", "impedance")}
+_TELLING |= {word: word for word in ("frequency", "ecg", "ekg", "eda", "gsr", "conductance")}
+_TELLING |= {"skin": "impedance", "galvanic": "eda"}
+_DERIVED = re.compile(
+    r"calc\w*|fit\w*|model|sim\w*|err\w*|std\w*|sd|dev\w*|sigma|ref\w*|min|max|delta|minus|neg\w*|"
+    r"range|status|quality|rate|peaks?|tonic|phasic|scr|offset|gain|start|stop|step|sampl\w+|"
+    r"time\w*|interval|rr|hr|bpm|annotations?|off|cutoff|filter"
+)
+_SIGNAL_NAMES = {
+    "ecg": re.compile(
+        r"(?<![a-z])e[ck]g|electrocardio|^\W*(?:ml|lead[ _]?)?(?:i{1,3}|av[rlf]|m?v[1-6]|mcl1)"
+        r"(?:$|_mv$| \(.?v\)$)",
+        re.IGNORECASE,
+    ),
+    "eda": re.compile(r"(?<![a-z])(?:eda|gsr|scl?)(?![a-z])|conductance|electrodermal", re.I),
+}
 
 
 def meaning(name: str) -> Meaning | None:
@@ -119,6 +137,25 @@ def meaning(name: str) -> Meaning | None:
     if units and len(words) == 1:
         return Meaning("time_s", units[0], is_weak=True)
     return Meaning("code") if {"adc", "code"}.intersection(words) else None
+
+
+def loose_meaning(name: str) -> Meaning | None:
+    """Of a longer name that has a unit and a telling word, as "First Impedance (Ohms)" does."""
+    if len(name) > 80 or not (parts := _WITH_UNIT.fullmatch(name)):
+        return None
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", parts[1]).lower())
+    if any(map(_DERIVED.fullmatch, words)) or re.search(r"(?<!\w)-", parts[1]):
+        return None
+    stems = [parts[1], *(stem for word, stem in _TELLING.items() if word in words)]
+    found = (meaning(f"{stem} ({parts[2]})") for stem in stems if is_known(f"{stem} ({parts[2]})"))
+    return next((each._replace(is_weak=True) for each in found if each and each.has_unit), None)
+
+
+def names_signal(name: str, kind: str) -> bool:
+    """Whether a channel of this name is an "ecg" or "eda", in whatever unit."""
+    return bool(_SIGNAL_NAMES[kind].search(name)) and not any(
+        map(_DERIVED.fullmatch, re.findall(r"[a-z]+", name.lower()))
+    )
 
 
 def is_known(name: str) -> bool:

@@ -18,7 +18,7 @@ __all__ = ["main"]
 # A command with subcommands returns their parsers from add_arguments. run may return a status.
 _COMMANDS = {
     "demo": "stream from an emulated stimulator, with no hardware",
-    "info": "show versions and the vector code in use",
+    "info": "tell what a file holds, or show versions and the vector code in use",
     "ports": "list serial ports",
     "detect": "listen to a port, and find the command that reads it",
     "stream": "acquire from an instrument",
@@ -79,8 +79,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         _tell(f"{error.filename}: {error.strerror}" if error.filename else str(error))
         return 1
-    except (Error, ValueError, ImportError, MemoryError) as error:
-        _tell(str(error) or "out of memory")
+    except MemoryError:
+        _tell("out of memory; close other programs, or take less at a time")
+        return 1
+    except (Error, ValueError, ImportError) as error:
+        _tell(str(error))
         return 1
     return status
 

@@ -5,16 +5,19 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-import bioafe
 from bioafe import _checks, _files
+from bioafe._streams import join, part_of
 from bioafe.circuit import Circuit
 from bioafe.cli._shared import ad5933_sweeps
 from bioafe.cli._shared.console import ask, report
 from bioafe.cli._shared.devices import open_device
+from bioafe.cli._shared.input_files import add_span_arguments, add_table_arguments, has_span
 from bioafe.cli._shared.outputs import Outputs
 from bioafe.devices.ad5933 import Calibration
 from bioafe.devices.ad5933.driver import is_i2c
 from bioafe.errors import DeviceError, FormatError
+from bioafe.io._between import between
+from bioafe.io._read import make_request, read_parts
 
 _Sweep: TypeAlias = tuple[Any, Any, dict[str, Any]]  # frequencies, words, and more settings
 
@@ -45,6 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ports = parser.add_mutually_exclusive_group(required=True)
     ports.add_argument("--file", metavar="LOG", help="saved sweeps of the standard")
     parser.add_argument("--second-file", metavar="LOG", help="and those of --second")
+    add_table_arguments(parser)
+    add_span_arguments(parser)
     ad5933_sweeps.add_sweep_arguments(parser, without=("calibration",), ports=ports)
 
 
@@ -82,7 +87,14 @@ def _read(path: str, args: argparse.Namespace) -> tuple[Any, Any]:
     """The mean at each frequency."""
     names = ("line", "start_hz", "step_hz")
     given = {name: vars(args)[name] for name in names if vars(args)[name] is not None}
-    block = bioafe.read(path, device="ad5933", settings=given)
+    request = make_request("ad5933", None, args.columns, args.decimal, given)
+    pieces = list(read_parts(path, request))
+    pieces = [block for block in pieces if "dft" in block] or pieces[:1]
+    if len(set(map(part_of, pieces))) > 1:
+        raise FormatError(f"{path} holds sweeps of several kinds; keep only the standard's")
+    block = join(pieces)
+    if has_span(args):
+        block = join(list(between([block], args.first, args.last, path)))
     if "freq_hz" not in block or "dft" not in block:
         raise FormatError(
             f"{path} holds {', '.join(block)}, but a calibration needs frequencies and the chip's "
@@ -94,6 +106,8 @@ def _read(path: str, args: argparse.Namespace) -> tuple[Any, Any]:
 
 
 def _from_device(args: argparse.Namespace, second: Circuit | None) -> _Sweep:
+    if args.columns or args.decimal or has_span(args):
+        raise ValueError("--columns, --decimal, --from and --to need --file")
     outputs = Outputs(args)
     with open_device(args) as device, outputs.follow(device):
         freq_hz, dft, settings = _sweep(args, device)

@@ -4,13 +4,11 @@ import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
-from tqdm import tqdm
-
 from bioafe.block import Block, Stats
 from bioafe.cli._shared.console import report
 from bioafe.cli._shared.input_files import add_file_arguments, file_pieces
 from bioafe.io import write
-from bioafe.io._formats.registry import WRITERS
+from bioafe.io._formats.registry import WRITERS, writer_for
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,15 +25,14 @@ def run(args: argparse.Namespace) -> None:
 
     def blocks() -> Iterator[Block]:
         nonlocal totals
-        for block in file_pieces(args, progress=lambda used: bar.update(used - bar.n)):
+        for block in file_pieces(
+            args, needs_rate=writer_for(Path(args.output), args.format).NAME == "edf"
+        ):
             lost = sum(gap.lost for gap in block.gaps)
             totals += Stats(samples=len(block), lost_samples=lost, gaps=len(block.gaps))
             yield block
-        bar.set_description("writing", refresh=False)
 
-    size = source.stat().st_size
-    with tqdm(total=size, unit="B", unit_scale=True, delay=0.5, mininterval=0.5) as bar:
-        write(args.output, blocks(), format=args.format, force=args.force)
+    write(args.output, blocks(), format=args.format, force=args.force)
     result = {"file": args.output, "samples": totals.samples, "gaps": totals.gaps}
     gaps = f"; {totals.lost_samples} lost, in {totals.gaps} gaps" if totals.gaps else ""
     text = f"{args.output}: {totals.samples} rows{gaps}"

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 import bioafe
 from bioafe.block import Block
 from bioafe.cli._shared.console import hertz, report
-from bioafe.cli._shared.input_files import add_file_arguments, pick_signal, read_file
+from bioafe.cli._shared.input_files import add_file_arguments, read_file
+from bioafe.cli._shared.signals import pick_signal
 from bioafe.errors import FormatError
 
 
@@ -24,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    block = read_file(args, as_written=True)
+    block = read_file(args, as_written=True, needs_rate=True)
     if block.rate_hz is None:
         raise ValueError(f"{args.file} does not tell its sample rate; give --rate")
     if args.points is not None and not 4 <= args.points <= len(block):

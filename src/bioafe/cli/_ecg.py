@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from bioafe.analysis import BeatDetector, EcgSummary, analyze_ecg, find_mains_hz
+from bioafe.analysis import BeatDetector, EcgSummary, find_mains_hz
+from bioafe.analysis._ecg.beats import Indices
+from bioafe.analysis._ecg.summary import summarize
 from bioafe.analysis._feeding import Reals, values_of
-from bioafe.block import Block
 from bioafe.cli._shared.analysing import (
+    Curve,
     add_arguments_for_analysis,
     draw_if_asked,
-    draw_signal,
-    rate_of,
     read_signal,
-    times_s,
 )
 from bioafe.cli._shared.console import aligned, report
-from bioafe.cli._shared.input_files import pick_signal
 from bioafe.cli._shared.plot_traces import as_text
+from bioafe.cli._shared.signals import pick_signal
 
-_CLOSE_UP_S = 10
+_CLOSE_UP_S, _RECENT_S = 10, 30
+_MOST_KEPT = 1 << 20  # samples
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,21 +30,48 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    block = read_signal(args)
-    channel, rate_hz = pick_signal(block, args, BeatDetector._CHANNELS), rate_of(block, args)
-    found = analyze_ecg(block, channel=channel)
-    values = values_of(block, channel, ())
-    span = int(block.indices()[-1]) + 1 - block.start
+    first, rate_hz, blocks = read_signal(args, BeatDetector._CHANNELS, "ecg")
+    channel = pick_signal(first, args, BeatDetector._CHANNELS, "ecg")
+    detector, excerpts = BeatDetector(rate_hz, channel=channel), _Excerpts(rate_hz)
+    picture, parts, known, end = _Picture(rate_hz, channel), [], 0, first.start
+    for block in blocks:
+        parts.append((detector.feed(block), detector._details()))
+        values, indices = values_of(block, channel, ()), block.indices()
+        excerpts.add(values)
+        known, end = known + int(np.isfinite(values).sum()), int(indices.max(initial=end))
+        if args.plot is not None:
+            picture.add(indices / rate_hz, values, parts[-1][0])
+    parts.append((detector.flush(), detector._details()))
+    found, span = summarize(detector, parts, first.start, excerpts.joined), end + 1 - first.start
     result = {
         "column": channel,
         "rate_hz": rate_hz,
         "duration_s": span / rate_hz,
-        "missing_s": (span - int(np.isfinite(values).sum())) / rate_hz,
-        "mains_hz": find_mains_hz(values, rate_hz),
+        "missing_s": (span - known) / rate_hz,
+        "mains_hz": find_mains_hz(excerpts.joined(), rate_hz),
         "count": len(found.beats),
     } | {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in vars(found).items()}
-    draw_if_asked(args, lambda figure: _draw(figure, block, channel, values, found))
+    draw_if_asked(args, lambda figure: picture.draw(figure, found, parts[-1][0]))
     report(args, result, _list(found) if args.beats else _describe(found, result))
+
+
+class _Excerpts:
+    """All of a short signal, and evenly spaced stretches of a long one."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._window = round(2 * rate_hz)  # in which hum is looked for
+        self._kept: list[Reals] = []
+        self._count, self._stride = 0, 1
+
+    def add(self, values: Reals) -> None:
+        self._kept += [values.copy()] * (self._count % self._stride == 0)
+        self._count += 1
+        if sum(map(len, self._kept)) > _MOST_KEPT:
+            self._kept, self._stride = self._kept[::2], 2 * self._stride
+
+    def joined(self) -> Reals:
+        step = self._window if self._stride > 1 else 1
+        return np.concatenate([x[: len(x) // step * step] for x in self._kept])
 
 
 def _describe(found: EcgSummary, result: dict[str, Any]) -> str:
@@ -76,22 +103,45 @@ def _list(found: EcgSummary) -> str:
     return "\n".join(["sample,time_s,rr_s", *rows])
 
 
-def _draw(figure: Any, block: Block, channel: str, values: Reals, found: EcgSummary) -> None:
-    close_up, whole, rate = figure.subplots(3)
-    time_s = times_s(block)
-    tops = np.interp(found.time_s, time_s, values)
-    for axes in (close_up, whole):
-        draw_signal(axes, block, values)
-        axes.plot(found.time_s, tops, ".", color="C3", markersize=7 if axes is close_up else 3)
-        axes.set_ylabel("ECG (mV)" if channel == "ecg_mv" else as_text(channel))
-    first_s = max(found.time_s[0] - 1, time_s[0]) if len(found.beats) else time_s[0]
-    is_near = (time_s >= first_s) & (time_s <= first_s + _CLOSE_UP_S) & np.isfinite(values)
-    if is_near.any() and (height := np.ptp(values[is_near])):
-        close_up.set_xlim(first_s, time_s[is_near][-1])
-        close_up.set_ylim(values[is_near].min() - height / 12, values[is_near].max() + height / 12)
+class _Picture:
+    """The whole trace, and the very samples around the first beats."""
 
-    if len(time_s) > 1:
-        whole.set_xlim(time_s[0], time_s[-1])
+    def __init__(self, rate_hz: float, channel: str) -> None:
+        self._rate_hz, self._channel, self._whole = rate_hz, channel, Curve(rate_hz)
+        self._recent = self._near = np.empty((2, 0))  # rows of times and values
+        self._tops: list[Reals] = []
+        self._first_s, self._start_s = math.nan, math.nan
+
+    def add(self, time_s: Reals, values: Reals, beats: Indices) -> None:
+        self._whole.add(time_s, values)
+        kept = self._recent[:, -round(_RECENT_S * self._rate_hz) :]
+        self._recent = np.concatenate([kept, [time_s, values]], axis=1)
+        self._tops.append(np.interp(beats / self._rate_hz, *self._recent))
+        if math.isnan(self._start_s):
+            self._start_s = self._first_s = self._recent[0, 0]
+        if len(beats) and not any(map(len, self._tops[:-1])):
+            self._first_s = max(beats[0] / self._rate_hz - 1, self._start_s)
+        if self._recent[0, 0] <= self._first_s:
+            self._near = self._recent[:, abs(self._recent[0] - self._first_s) <= _CLOSE_UP_S]
+
+    def draw(self, figure: Any, found: EcgSummary, last_beats: Indices) -> None:
+        self.add(np.empty(0), np.empty(0), last_beats)
+        close_up, whole, rate = figure.subplots(3)
+        near, (time_s, values) = Curve(self._rate_hz), self._near[:, self._near[0] >= self._first_s]
+        near.add(time_s, values)
+        for axes, curve, size in ((close_up, near, 7), (whole, self._whole, 3)):
+            curve.draw(axes)
+            axes.plot(found.time_s, np.concatenate(self._tops), ".", color="C3", markersize=size)
+            axes.set_ylabel("ECG (mV)" if self._channel == "ecg_mv" else as_text(self._channel))
+        if len(values := values[np.isfinite(values)]) and (height := np.ptp(values)):
+            close_up.set_xlim(time_s[0], time_s[-1])
+            close_up.set_ylim(values.min() - height / 12, values.max() + height / 12)
+        if self._recent[0, -1] > self._start_s:
+            whole.set_xlim(self._start_s, self._recent[0, -1])
+        _draw_rate(rate, whole, found)
+
+
+def _draw_rate(rate: Any, whole: Any, found: EcgSummary) -> None:
     rate.sharex(whole)
     rate.set(xlabel="Time (s)", ylabel="Heart rate (bpm)")
     for label, chosen, colour in (

@@ -10,7 +10,7 @@ import numpy as np
 from bioafe.analysis import ColeFit, KramersKronigCheck, check_kramers_kronig, fit_cole
 from bioafe.block import Block
 from bioafe.cli._shared.analysing import add_arguments_for_analysis, draw_if_asked, number
-from bioafe.cli._shared.console import aligned, hertz, report
+from bioafe.cli._shared.console import aligned, report
 from bioafe.cli._shared.input_files import read_file
 from bioafe.cli._shared.plot_spectrum import draw_spectrum
 from bioafe.errors import FormatError
@@ -32,14 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     about = "fit a cable delay; default: auto, where the data call for one"
     parser.add_argument("--delay", choices=_DELAYS, default="auto", help=about)
     parser.add_argument("--alpha", type=float, help="hold it at this value; 1 fits a 2R-1C circuit")
-    for flag, name, default in (("--from", "lowest", 0), ("--to", "highest", math.inf)):
-        about = f"the {name} frequency to use"
-        parser.add_argument(flag, dest=name, type=hertz, default=default, metavar="HZ", help=about)
     parser.add_argument("--sweep", type=int, metavar="N", help="from 1; default: all together")
 
 
 def run(args: argparse.Namespace) -> None:
-    freq_hz, z_ohm = _points(read_file(args), args)
+    freq_hz, z_ohm = _points(read_file(args, is_wanted=lambda block: "freq_hz" in block), args)
     delay: Any = _DELAYS[args.delay]
     fit = fit_cole(freq_hz, z_ohm, delay=delay, alpha=args.alpha)
     try:
@@ -61,15 +58,17 @@ def _points(block: Block, args: argparse.Namespace) -> tuple[Any, Any]:
             "makes one from a saved sweep of a known load"
         )
     if "freq_hz" not in block or "z_ohm" not in block:
+        is_open = "columns" in block.meta and not block.rate_hz
+        advice = "; name the columns with --columns" if is_open else ""
         raise FormatError(
             f"{args.file} holds {', '.join(block)}, but a fit needs frequencies and calibrated "
-            "impedances with their phases; name the columns with --columns"
+            f"impedances with their phases{advice}"
         )
     freq_hz, z_ohm = block["freq_hz"], block["z_ohm"]
     sweeps = np.unique(
         block["sweep"] if "sweep" in block else [0] * len(block), return_inverse=True
     )
-    is_wanted = ~((freq_hz < args.lowest) | (freq_hz > args.highest))
+    is_wanted = np.ones(len(block), bool)
     if args.sweep is not None:
         if not 1 <= args.sweep <= len(sweeps[0]):
             raise ValueError(f"--sweep is {args.sweep}; it must be from 1 to {len(sweeps[0])}")

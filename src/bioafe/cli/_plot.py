@@ -1,13 +1,9 @@
 """Draw a file: traces with their gaps and markers, or a spectrum as Nyquist and Bode plots."""
 
 import argparse
-import itertools
-import math
-from collections.abc import Iterable
 from pathlib import Path
 
-from bioafe._streams import batches, join
-from bioafe.block import Block
+from bioafe._streams import batches, join, peeked
 from bioafe.cli._shared.console import report
 from bioafe.cli._shared.figure import picture
 from bioafe.cli._shared.input_files import add_file_arguments, file_pieces
@@ -21,18 +17,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_file_arguments(parser)
     parser.add_argument("-o", "--output", default="", metavar="PICTURE", help="default: a window")
     parser.add_argument("--force", action="store_true", help="replace that file if it exists")
-    for flag, name, default in (("--from", "first", -math.inf), ("--to", "last", math.inf)):
-        about = "in seconds, or in samples if there is no rate"
-        parser.add_argument(flag, dest=name, type=float, default=default, metavar="S", help=about)
 
 
 def run(args: argparse.Namespace) -> None:
     with picture(args.output, force=args.force) as figure:
-        rest = batches(file_pieces(args))
-        first = next(rest)
+        first, blocks = peeked(batches(file_pieces(args)))
         if not len(first):
             raise FormatError(f"{args.file} holds no samples")
-        blocks: Iterable[Block] = itertools.chain([first], rest)
         if kind := "spectrum" * is_spectrum(first):
             draw_spectrum(figure, join(list(blocks)))
         else:

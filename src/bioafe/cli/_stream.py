@@ -19,6 +19,8 @@ from bioafe.devices import _registry
 from bioafe.errors import DeviceError
 from bioafe.io import Replay
 
+_ANALYSED = {"ecg_mv", "ecg", "eda_usiemens"}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> list[argparse.ArgumentParser]:
     devices = parser.add_subparsers(metavar="DEVICE", required=True)
@@ -85,7 +87,7 @@ def _open(args: argparse.Namespace) -> Any:
     if "file" not in args:
         return open_device(args)
     speed = args.speed if args.speed == math.inf else _checks.positive("--speed", args.speed)
-    return Replay(file_pieces(args), speed)
+    return Replay(file_pieces(args, has_bar=False), speed)
 
 
 def _print_json(args: argparse.Namespace, block: Block) -> None:
@@ -95,14 +97,20 @@ def _print_json(args: argparse.Namespace, block: Block) -> None:
 
 
 class _CsvPrinter:
-    """Prints a new header whenever the channels change."""
+    """Prints a new header whenever the channels change. A last column keeps a signal's rate."""
 
     def __init__(self) -> None:
         self._writer = csv.writer(sys.stdout, lineterminator="\n")
         self._header: list[str] = []
+        self._index, self._time_s = 0, 0.0  # of the latest row, since a measured rate may change
 
     def print(self, block: Block) -> None:
-        table = {"sample": block.indices().tolist(), **columns(block)}
+        indices = block.indices()
+        table = {"sample": indices.tolist(), **columns(block)}
+        if block.rate_hz and "time_s" not in table and table.keys() & _ANALYSED:
+            table["time_s"] = (self._time_s + (indices - self._index) / block.rate_hz).tolist()
+            if len(block):
+                self._index, self._time_s = table["sample"][-1], table["time_s"][-1]
         if list(table) != self._header:
             self._header = list(table)
             self._writer.writerow(self._header)

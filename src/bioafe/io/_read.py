@@ -1,20 +1,19 @@
 """One reader for every kind of file, which it tells by content."""
 
+import contextlib
 import os
 from collections.abc import Callable, Generator, Mapping
-from pathlib import Path
 from typing import Any, Literal
 
 from bioafe import _checks, _streams
-from bioafe._text import tables
 from bioafe._text.request import Columns, Request
+from bioafe._text.unpacking import opened
 from bioafe.block import Block
 from bioafe.devices import _registry
 from bioafe.io._collect import collect
-from bioafe.io._formats import (
-    registry,
-)
+from bioafe.io._formats import registry
 from bioafe.io._formats._shared.files import Source
+from bioafe.io._sweeps import with_sweeps
 
 
 def read(
@@ -36,9 +35,8 @@ def read(
     `meta["assumed"]` lists what was guessed, and damage gives a FormatWarning.
     """
     request = make_request(device, rate_hz, columns, decimal, settings, line)
-    used = [0]  # bytes of the file, after each piece
-    pieces = read_pieces(path, request, part, used.append)
-    return collect(pieces, lambda: used[-1] / max(Path(path).stat().st_size, used[-1], 1))
+    shares = [0.0]
+    return collect(read_pieces(path, request, part, shares.append), lambda: shares[-1])
 
 
 def read_blocks(
@@ -52,7 +50,7 @@ def read_blocks(
     part: int | None = None,
     line: str | None = None,
 ) -> Generator[Block, None, None]:
-    """`read` in pieces. MCAP and raw bytes then take little memory, however long they are."""
+    """`read` in pieces. Text, MCAP, EDF and WFDB then take little memory, however long."""
     request = make_request(device, rate_hz, columns, decimal, settings, line)
     return read_pieces(path, request, part)
 
@@ -78,16 +76,25 @@ def read_pieces(
     path: str | os.PathLike[str],
     request: Request,
     part: int | None,
-    progress: Callable[[int], object] | None = None,
+    progress: Callable[[float], object] | None = None,
+    is_wanted: Callable[[Block], bool] | None = None,
 ) -> Generator[Block, None, None]:
-    """`progress` is told how many bytes of the file have been used."""
-    source = os.fspath(path)
+    """Of one part. See `choose` for `is_wanted`."""
     part = None if part is None else _checks.whole("part", part, 1)
-    with tables.opened(path) as file:
-        for block in _streams.renumber(
-            _streams.choose(registry.read(Source(file, source, request)), part, source)
-        ):
+    with contextlib.closing(read_parts(path, request, progress)) as blocks:
+        yield from _streams.renumber(_streams.choose(blocks, part, os.fspath(path), is_wanted))
+
+
+def read_parts(
+    path: str | os.PathLike[str],
+    request: Request,
+    progress: Callable[[float], object] | None = None,
+) -> Generator[Block, None, None]:
+    """The blocks of every part. `progress` is told what share of the file has been used."""
+    with opened(path) as file:
+        source = Source(file, os.fspath(path), request)
+        for block in with_sweeps(registry.read(source)):
             block.meta.setdefault("assumed", [])
             if progress:
-                progress(file.tell())
+                progress(source.share_read)
             yield block

@@ -35,10 +35,7 @@ class Traces:
             return
         indices = block.indices()
         if self.is_timed is None:
-            is_rising = "time_s" in block and np.all(np.diff(block["time_s"]) >= 0)
-            self.is_timed = bool(block.rate_hz or is_rising)
-            if is_rising and block.rate_hz and abs(block["time_s"][0]) < 1e8:
-                self.zero_s = block["time_s"][0] - block.start / block.rate_hz
+            self.is_timed, self.zero_s = time_base(block)
         x = self._places(block, indices, indices)
         for gap in block.gaps:
             start, end = self._places(
@@ -80,6 +77,14 @@ class Traces:
         if block.rate_hz:
             return self.zero_s + wanted / block.rate_hz
         return np.interp(wanted, indices, block["time_s"]) if self.is_timed else wanted * 1.0
+
+
+def time_base(block: Block) -> tuple[bool, float]:
+    """Whether the stream that begins so has seconds, and with a rate the time of its index 0."""
+    is_rising = len(block) and "time_s" in block and np.all(np.diff(block["time_s"]) >= 0)
+    if is_rising and block.rate_hz and abs(block["time_s"][0]) < 1e8:
+        return True, float(block["time_s"][0] - block.start / block.rate_hz)
+    return bool(block.rate_hz or is_rising), 0.0
 
 
 def is_spectrum(block: Block) -> bool:

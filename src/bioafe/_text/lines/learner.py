@@ -78,7 +78,7 @@ class Learner:
     def clear(
         self, *, is_joining: bool = False, follows_banner: bool = False, is_late: bool = False
     ) -> None:
-        """`is_late` says that the stream began long enough ago not to have begun within a record."""
+        """`is_late` says that the stream began too long ago to have begun within a record."""
         self.shapes: list[Shape] = []
         self.counts: Counter[str] = Counter()  # of the lines that may anchor a record
         self._is_joining, self._follows_banner = is_joining, follows_banner

@@ -2,32 +2,26 @@
 
 import os
 
-from bioafe._text.encoding import Text, opened, read_text
-from bioafe._text.tables.sheets import ZIP_MAGIC, read_sheets
-from bioafe._text.tables.table import Table, parse_table
+from bioafe._text.encoding import read_text
+from bioafe._text.tables.parsing import parse_tables
+from bioafe._text.tables.sheets import is_workbook, read_sheets
+from bioafe._text.tables.table import Table
+from bioafe._text.unpacking import opened
 from bioafe.errors import FormatError
 
-__all__ = [
-    "ZIP_MAGIC",
-    "Table",
-    "Text",
-    "opened",
-    "parse_table",
-    "read_sheets",
-    "read_table",
-    "read_text",
-]
+__all__ = ["Table", "read_table"]
 
 
 def read_table(path: str | os.PathLike[str]) -> Table:
-    """The one table of a text file or a workbook."""
-    source = os.fspath(path)
+    """The one table of a text file or a workbook, for a caller that has no options for it."""
+    source, advice = os.fspath(path), "write the numbers without it, or with other decimals"
     with opened(path) as file:
-        is_workbook = file.read(len(ZIP_MAGIC)) == ZIP_MAGIC
+        is_text = not is_workbook(file.read(8))
         file.seek(0)
-        if not is_workbook:
-            return parse_table(read_text(file, source))
-        sheets = read_sheets(file, source)
-    if len(sheets) > 1:
-        raise FormatError(f"{source} has numbers on {len(sheets)} sheets; keep only one")
-    return parse_table(sheets[0], delimiter=b"\t")
+        texts = [read_text(file, source)] if is_text else read_sheets(file, source)
+    if len(texts) > 1:
+        raise FormatError(f"{source} has numbers on {len(texts)} sheets; keep only one")
+    table, *more = parse_tables(texts, delimiter=None if is_text else b"\t", advice=advice)
+    if more:
+        raise FormatError(f"{source} has too many numbers on one line")
+    return table

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from bioafe._text.names import is_known
 from bioafe._text.tables.scan import COMMENT, Scan
+from bioafe._text.tables.sections import is_name
 
 _LOOKED_BACK = 6  # lines above the data
 _MOST_WORDS = 40
@@ -16,6 +17,11 @@ _SPACED_NAME = re.compile(r'"[^"]*"|\S+(?: ?[(\[][^)\]]*[)\]]| / \S+)?')
 _UNIT = re.compile(
     r"[(\[]?(?:[kmuµμn]?(?:hz|ohms?|[ΩΩ]|s|v|a)|deg\w*|rad|h+:mm\S*|\W*)[)\]]?", re.IGNORECASE
 )
+_LONGER_UNIT = re.compile(
+    r"[(\[]?(?:(?:micro|milli)?(?:sec(?:onds)?|volts?|siemens)|\w/\S+)[)\]]?", re.I
+)
+_NO_UNIT = re.compile(r"no[ _]units?|n/?a|none|a\.?u\.?|(?:un)?cal|raw", re.IGNORECASE)
+_RULE = re.compile(rb"(?=.*?(?:---|===|___))[-=_+,;|\s]*+")
 _BROKEN = re.compile(rb"\s*(?:[-+.]?\d(?!.*[A-Za-z]{2}).*|#[A-Z/0]+[!?]?|!)\s*")
 
 
@@ -24,6 +30,7 @@ class Header(NamedTuple):
     first: int  # how many lines come before the data
     title: str = ""  # the line above the data, if that is no header
     passed: tuple[int, ...] = ()  # lines of numbers that were taken for titles
+    is_off: bool = False  # the title is a header of another width
 
 
 def find_header(
@@ -54,7 +61,8 @@ class _Head:
         found = found[is_numeric] & ~self._is_comment
         self.fitting = np.flatnonzero(found.all(axis=0) & (scan.widths >= width))
         self.first = int(self.fitting[0]) if len(self.fitting) else len(head)
-        self._is_filled = scan.widths > 0
+        is_rule = np.array([bool(_RULE.fullmatch(x)) for x in head])
+        self._is_filled = (scan.widths > 0) & ~is_rule
         self._is_wordy = ~found.any(axis=0) & self._is_filled
         numbers = scan.is_number.sum(axis=0)
         is_numbers = ((2 * numbers >= scan.widths) & (numbers > 0)) | scan.is_number[0]
@@ -68,13 +76,23 @@ class _Head:
         width, delimiter = self._width, self._delimiter
         text = re.sub(rb"^\s*(#|%|//) *(?=[^\s,;])", b"", self._head[line])
         names = [re.sub(r"^'(\w.*)'$", r"\1", name) for name in Scan([text], delimiter).cells(0)]
+        if delimiter != b" " and len(names) > width == len(list(filter(None, names))):
+            names = list(filter(None, names))  # tabs that only line it up
         if delimiter != b" " and len(names) == width - 1 and text.count(delimiter) == len(names):
             names.append("")
+        if width > 1 and len(names) != width:
+            names = self._split_otherwise(text) or names
         if delimiter == b" " and len(names) > width:
             names = _join_words(text.decode(errors="replace").strip(), width)
         is_error = any(re.fullmatch(r"#[A-Z/0]+[!?]?|!", name) for name in names)
         is_prose = self._is_comment[line] and width == 1
         return names if len(names) >= max(width - 1, 1) and not (is_error or is_prose) else None
+
+    def _split_otherwise(self, text: bytes) -> list[str] | None:
+        """A header may have another separator than its rows."""
+        others = (mark for mark in (b"\t", b";", b"|", b",") if mark != self._delimiter)
+        found = (Scan([text.rstrip(b",;\t\r ")], mark).cells(0) for mark in others if mark in text)
+        return next((x for x in found if len(x) == self._width and any(map(is_name, x))), None)
 
     def header_above(self, first: int) -> Header:
         """Of the lines above, the one with most names that we know, or else the nearest."""
@@ -85,8 +103,8 @@ class _Head:
         near = [(line, self.names_at(line) or []) for line in above[-_LOOKED_BACK:]]
 
         def rank(line: int, names: list[str]) -> tuple[object, ...]:
-            is_units = self._width > 1 and all(map(_UNIT.fullmatch, names))
-            known = sum(map(is_known, filter(None, names[:_MOST_WORDS])))
+            is_units = self._width > 1 and _are_units(names)
+            known = sum(map(is_name, names[:_MOST_WORDS]))
             return not is_units, known, len(names) >= self._width, line
 
         usable = [
@@ -100,13 +118,22 @@ class _Head:
             return Header(None, min([first, *damaged]), title)
         line, names = max(usable, key=lambda candidate: rank(*candidate))
         below = [(row, cells) for row, cells in near if row > line]
-        while below and below[0][1] and all(map(_UNIT.fullmatch, units := below[0][1])):
-            units = [unit.strip("()[]#-=_") for unit in units] + [""] * len(names)
-            names, below = list(map(_with_unit, names, units)), below[1:]
+        while below and below[0][1] and _are_units(units := below[0][1]):
+            names, below = list(map(with_unit, names, units + [""] * len(names))), below[1:]
         return Header(names, min([first, *damaged, *(row for row, _ in below)]))
 
 
-def _with_unit(name: str, unit: str) -> str:
+def _are_units(cells: list[str]) -> bool:
+    """All are, or most and no other is a name."""
+    units = [x for x in cells if any(p.fullmatch(x) for p in (_UNIT, _LONGER_UNIT, _NO_UNIT))]
+    if len(units) == len(cells):
+        return all(map(_UNIT.fullmatch, cells)) or len(cells) > 2 or not any(map(is_name, cells))
+    is_most = 2 * sum(len(unit) > 1 for unit in units) >= max(len(cells), 4)
+    return is_most and not any(is_name(cell) for cell in cells[:_MOST_WORDS] if cell not in units)
+
+
+def with_unit(name: str, unit: str) -> str:
+    unit = "" if _NO_UNIT.fullmatch(unit) else unit.strip("()[]#-=_")
     has_it = re.search(rf"[\W_]{re.escape(unit)}\W?$", name, re.IGNORECASE)
     return f"{name} ({unit})" if unit and not has_it and ":" not in unit else name
 

@@ -4,14 +4,26 @@ import re
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bioafe._text.encoding import Text
-from bioafe._text.tables.header import Header, find_header
+from bioafe._text.tables.header import Header, find_header, with_unit
+from bioafe._text.tables.preamble import Stated, read_preamble
 from bioafe._text.tables.scan import COMMENT, MAX_COLUMNS, Scan
+from bioafe._text.tables.sections import is_name
 from bioafe.errors import FormatError
 
 _SAMPLE_LINES, _SAMPLE_BYTES = 200, 1 << 18
 _TITLE_LINES = 2000
+_SETTING = re.compile(
+    rb"[^,;\t]*[^\W\d][^,;\t]*?(?:=|:(?!\d\d|mm|ss)).*|\W*End_?Of_?Header\W*", re.I
+)
+_PERSONAL = re.compile(
+    r"(?i)\W*(?:\w+ )*(?:name|patient|subject|birth|dob|sex|age|id)\s*[:=,;]\s*\S"
+)
+_MAY_BE_EMPTY = re.compile(
+    r"(?i)comment|event|note|mark|label|annot|stim|trigger|tag|flag|status|error|message|^\d*$"
+)
 
 
 class Layout(NamedTuple):
@@ -19,6 +31,7 @@ class Layout(NamedTuple):
     width: int
     header: Header
     doubt: str | None
+    stated: Stated
 
 
 def find_layout(text: Text, delimiter: bytes | None, width: int | None, *, is_bare: bool) -> Layout:
@@ -27,9 +40,13 @@ def find_layout(text: Text, delimiter: bytes | None, width: int | None, *, is_ba
     if not sample:
         raise FormatError(f"{text.source} holds no numbers")
     head = text.data[: 4 * _SAMPLE_BYTES].split(b"\n", _TITLE_LINES)[:-1] or [b""]
-    doubt = None
+    doubt, stated = None, Stated() if is_bare else read_preamble(head)
+    if stated.last_line >= 0:
+        head = _without_settings(head, stated)
+        sample = _sample(text.data[text.offset(stated.last_line + 1) :]) or sample
     if delimiter is None:
         delimiter, doubt = _find_delimiter(sample, head, width)
+        delimiter = _by_header(sample, head, delimiter)
     body = Scan(sample, delimiter)
     if not body.numbers:
         raise FormatError(f"{text.source} holds no numbers")
@@ -41,16 +58,93 @@ def find_layout(text: Text, delimiter: bytes | None, width: int | None, *, is_ba
     usual = body.is_number[:width, (body.widths == width) & (counts > 0)]
     is_numeric = usual.mean(axis=1) > 0.5
     header = Header(None, 0) if is_bare else find_header(head, delimiter, width, is_numeric)
-    if header.names and len(header.names) == width - 1:  # R gives its index no name
-        is_index = width > 2 and np.all(np.diff(body.values[0, body.widths == width]) == 1)
-        title = "" if is_index else " ".join(header.names)
-        header = header._replace(names=["", *header.names] if is_index else None, title=title)
+    header = _fit_header(header, body, width, [*sample, *head[header.first :]])
+    header = _with_stated(header, stated, body, width)
     if header.passed:
         lines = ", ".join(str(text.first_line + line) for line in header.passed)
         doubt = f"the numbers above the header, on line {lines}, are no data"
     elif header.names:
         doubt = None
-    return Layout(delimiter, max(width, len(header.names or ())), header, doubt)
+    return Layout(delimiter, max(width, len(header.names or ())), header, doubt, stated)
+
+
+def _without_settings(head: list[bytes], stated: Stated) -> list[bytes]:
+    """Among lines that state things, only one with several known names can be the header."""
+
+    def is_setting(number: int, line: bytes) -> bool:
+        cells = re.split(r"[,;\t|]", line[:2000].decode(errors="replace"))
+        if number > stated.last_line:
+            return bool(_SETTING.fullmatch(line[:200])) and not any(map(is_name, cells))
+        return sum(is_name(cell.strip()) for cell in cells) < 2 or bool(
+            _SETTING.fullmatch(line[:200])
+        )
+
+    end = stated.last_line + 1
+    while end < len(head) and not re.match(rb"\W*\d", head[end]) and end < stated.last_line + 100:
+        end += 1
+    return [b"" if at < end and is_setting(at, line) else line for at, line in enumerate(head)]
+
+
+def _fit_header(header: Header, body: Scan, width: int, rows: list[bytes]) -> Header:
+    """One that is not as wide as the rows is only a title, since its names may be shifted."""
+    names, mark = header.names, body.delimiter
+    if not names:
+        return header
+    title = (mark.decode() * (1 + (mark == b" "))).join(names)
+    is_filled = body.is_number[width - 1, body.widths == width].all()
+    if len(names) == width and not names[-1] and is_filled and sum(map(is_name, names)) > 2:
+        names = names[:-1]
+    if len(names) == width - 1:  # R gives its index no name
+        if width > 2 and np.all(np.diff(_first_column(body, width)) == 1):
+            return header._replace(names=["", *names])
+        return header._replace(names=None, title=title)
+    if len(names) > width:
+        filled = max(len(row.split(mark.strip() or None)) for row in rows)
+        if not all(map(_MAY_BE_EMPTY.search, names[filled:])):
+            return header._replace(names=None, title=title, is_off=width > 1)
+    return header
+
+
+def _first_column(body: Scan, width: int) -> NDArray[np.float64]:
+    return np.asarray(body.values[0, (body.widths == width) & body.is_number[0]])
+
+
+def _with_stated(header: Header, stated: Stated, body: Scan, width: int) -> Header:
+    """Names and units may leave out a first column of times."""
+    names = header.names
+    if names and width == 1 and _PERSONAL.match(names[0]):
+        names = None
+    if names and stated.last_line >= 0 and width == 1 and re.search(r"\S,\S", names[0]):
+        names = None  # one more setting
+    if not names and not header.is_off:
+        given = stated.names
+        if not given and len(stated.units) == 1 and re.search("(?:V|S|mho)$", stated.units[0]):
+            given = ("voltage" if stated.units[0].endswith("V") else "EDA",)
+        steps = np.diff(_first_column(body, width))
+        if len(given) == width:
+            names = list(given)
+        elif given and len(given) == width - 1 and np.mean(steps > 0) > 0.9:
+            names = ["index" if np.median(steps) == 1 else "time", *given]
+    if names and 0 <= (unnamed := len(names) - len(stated.units)) <= 1:
+        names = list(map(with_unit, names, [""] * unnamed + list(stated.units)))
+    return header._replace(names=names)
+
+
+def _by_header(sample: list[bytes], head: list[bytes], found: bytes) -> bytes:
+    """Spaces also come in dates and notes. A header that agrees with the rows knows better."""
+    spaced = Scan(sample, found)
+    if found != b" " or np.mean(spaced.is_number.sum(axis=0) == spaced.widths) > 0.5:
+        return found
+    for mark in (b"\t", b";", b","):
+        rows, above = Scan(sample, mark), Scan(head[:50], mark)
+        width, is_wordy = np.median(rows.widths), ~above.is_number.any(axis=0)
+        if (
+            width > 1
+            and np.any(is_wordy & (above.widths >= width))
+            and rows.numbers >= len(sample) / 2
+        ):
+            return mark
+    return found
 
 
 def _sample(data: bytes) -> list[bytes]:

@@ -5,23 +5,24 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bioafe._text.names import Meaning, meaning
+from bioafe._text.names import Meaning, loose_meaning, meaning
 from bioafe._text.request import Columns, Request
-from bioafe._text.tables import Table
+from bioafe._text.tables.guessing import agree, guess_names, is_counter, is_whole, rises
 from bioafe._text.tables.scan import Kind
+from bioafe._text.tables.table import Table
 from bioafe.errors import FormatError
 
 IMPEDANCE = ("freq_hz", "z_real_ohm", "z_imag_ohm", "magnitude_ohm", "phase_deg")
 _SKIP = (None, "", "-", "_", "skip", "ignore")
-_LONGEST_SWEEP = 2000
+_FEWEST_CODES = 20
 
 
 class Column(NamedTuple):
     place: int
     name: str
     meaning: Meaning | None
+    is_loose: bool = False  # only a word of its name says so
 
 
 def find_columns(table: Table, request: Request, assumed: list[str]) -> list[Column]:
@@ -30,10 +31,12 @@ def find_columns(table: Table, request: Request, assumed: list[str]) -> list[Col
     if request.columns is not None:
         names = _given_names(table, request.columns)
     elif not table.has_header:
-        names = _guess_names(table, request, assumed)
+        names = guess_names(table, request, assumed)
     assumed += [table.doubt] if table.doubt else []
     try:
         columns = [Column(i, n, meaning(n)) for i, n in enumerate(names) if n is not None]
+        if not request.as_written:
+            columns = _with_loose_meanings(table, columns)
     except FormatError as error:
         if not request.as_written:
             raise FormatError(f"{table.source}: {error}") from None
@@ -42,8 +45,34 @@ def find_columns(table: Table, request: Request, assumed: list[str]) -> list[Col
         _check_numeric(table, column)
     columns = [c if _is_plausible(table, c) else c._replace(meaning=None) for c in columns]
     if request.columns is None and not request.as_written:
-        columns = _find_raw_dft(table, columns)
+        columns = [_unless_codes(table, c, assumed) for c in _find_raw_dft(table, columns)]
     return _without_rivals(table, columns, is_strict=not request.as_written)
+
+
+def _with_loose_meanings(table: Table, columns: list[Column]) -> list[Column]:
+    """Each only if no other column lays claim to it."""
+    loose = [
+        None if c.meaning or not table.is_numeric(c.place) else loose_meaning(c.name)
+        for c in columns
+    ]
+    claims = [found.channel for found in (*loose, *(c.meaning for c in columns)) if found]
+    return [
+        c._replace(meaning=found, is_loose=True)
+        if found and claims.count(found.channel) == 1
+        else c
+        for c, found in zip(columns, loose, strict=True)
+    ]
+
+
+def _unless_codes(table: Table, column: Column, assumed: list[str]) -> Column:
+    """Skin conductance in µS is never all whole numbers."""
+    found, values = column.meaning, table.values[column.place, :20_000]
+    if not (found and found.channel == "eda_usiemens") or found.has_unit:
+        return column
+    if len(values) < _FEWEST_CODES or not (is_whole(values) and np.any(values > 0)):
+        return column
+    assumed.append(f"column {column.name!r} holds a converter's codes, since all are whole numbers")
+    return column._replace(meaning=None)
 
 
 def _given_names(table: Table, given: Columns) -> list[str | None]:
@@ -90,89 +119,6 @@ def find_name(names: tuple[str, ...], wanted: str) -> int | None:
     return places[0] if len(places) == 1 else None
 
 
-def _guess_names(table: Table, request: Request, assumed: list[str]) -> list[str | None]:
-    names: list[str | None] = list(table.names)
-    places = [place for place in range(len(names)) if table.is_numeric(place)]
-    sample = table.values[places, :20_000]
-    sample = sample[:, np.isfinite(sample).all(axis=0)]
-    first_steps = np.diff(sample[0]) if len(places) > 1 else np.empty(0)
-    if len(first_steps) > 1 and np.all(first_steps == 1) and sample[0, 0] in (0, 1):
-        is_hertz = len(places) == 3 and sample[0, 0] == 1 and not _rises(sample[1])
-        if not is_hertz:
-            names[places.pop(0)], sample = "index", sample[1:]
-            assumed.append("the first column counts the rows")
-    roles = _guess_roles(sample, len(table.lines), assumed)
-    if roles is None and len(places) > 3 and not request.as_written:
-        raise FormatError(
-            f"{table.source} has {len(names)} columns and no header, so what they hold is "
-            "ambiguous; name them with columns= or --columns, as in freq_hz,_,magnitude_ohm,"
-            "phase_deg"
-        )
-    for place, role in zip(places, roles or (), strict=False):
-        names[place] = role
-    if (
-        "freq_hz" in names
-        and not request.as_written
-        and re.search(r"[km](hz|ohm|Ω)|phase|-z|-im", table.title, re.IGNORECASE)
-    ):
-        raise FormatError(
-            f"{table.source}: {table.title[:80]!r} cannot be matched to its {len(names)} columns; "
-            "name them with columns= or --columns"
-        )
-    return names
-
-
-def _guess_roles(sample: NDArray[np.float64], rows: int, assumed: list[str]) -> list[str] | None:
-    width = len(sample)
-    if not sample.size:
-        return None
-    if width == 1:
-        return ["code" if _is_whole(sample[0]) and sample.min() >= 0 else "value"]
-    steps = np.diff(sample[0])
-    is_even = len(steps) > 1 and np.ptp(np.quantile(steps, [0.1, 0.9])) <= np.median(steps)
-    is_time = _rises(sample[0]) and (sample[0, 0] <= 0 or (is_even and rows > _LONGEST_SWEEP))
-    if width == 2 and _rises(sample[0]):
-        assumed.append("the two columns are time and value")
-        return ["time", *(_guess_roles(sample[1:], rows, assumed) or ())]
-    if is_time:
-        assumed.append("the first column is time")
-        return ["time"]
-    if sample[0].min() <= 0:
-        return None
-    if width == 3 and _is_sweep(sample[0]):
-        assumed.append("the three columns are frequency in Hz, and Re Z and Im Z in ohms")
-        return ["freq_hz", "z_real_ohm", "z_imag_ohm"]
-    if width == 5:
-        size = np.hypot(sample[1], sample[2])
-        if _is_whole(sample[1:3]) and _agree(size * sample[3] * sample[4], 1):
-            assumed.append("the columns are Hz, an AD5933's real and imaginary, |Z| and gain")
-            return ["freq_hz", "dft_real", "dft_imag", "magnitude_ohm", "gain_factor"]
-        if _agree(size, sample[3]):
-            assumed.append("the columns are Hz, Re Z, Im Z, |Z| and phase")
-            return ["freq_hz", "z_real_ohm", "z_imag_ohm", "magnitude_ohm", "phase"]
-    return None
-
-
-def _is_sweep(freq_hz: NDArray[np.float64]) -> bool:
-    """It goes one way, but for the jumps back from one sweep to the next."""
-    steps = np.diff(freq_hz)
-    return bool(min(np.sum(steps > 0), np.sum(steps < 0)) <= max(len(steps) // 4, 1))
-
-
-def _rises(values: NDArray[np.float64]) -> bool:
-    steps = np.diff(values[:20_000])
-    rising, falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-    return bool(rising and falling <= rising // 8)
-
-
-def _is_whole(values: NDArray[np.float64]) -> bool:
-    return not np.any(abs(values - np.round(values)) > 0)
-
-
-def _agree(first: NDArray[np.float64], second: NDArray[np.float64] | float) -> bool:
-    return bool(np.mean(abs(first - second) <= 0.02 * abs(first)) > 0.8)
-
-
 def _check_numeric(table: Table, column: Column) -> None:
     """Or a column such as "(9.3)" or "5 Hz" would pass as remarks, and its quantity go missing."""
     found, place = column.meaning, column.place
@@ -192,11 +138,11 @@ def _is_plausible(table: Table, column: Column) -> bool:
     values = values[np.isfinite(values)]
     if column.meaning.channel == "sample":
         steps = np.diff(values)
-        is_counting = _is_whole(values) and (not len(steps) or np.mean(steps > 0) > 0.99)
-        return len(table.names) > 1 and bool(is_counting)
+        is_counting = is_whole(values) and (not len(steps) or np.mean(steps > 0) > 0.99)
+        return len(table.names) > 1 and bool(is_counting or is_counter(values))
     if column.meaning.channel == "time_s":
-        return column.name == "time_s" or len(values) < 2 or _rises(values)
-    return True
+        return column.name == "time_s" or len(values) < 2 or rises(values)
+    return column.meaning.channel != "code" or not re.search(r"[(\[].?V[)\]]", column.name)
 
 
 def _find_raw_dft(table: Table, columns: list[Column]) -> list[Column]:
@@ -207,7 +153,7 @@ def _find_raw_dft(table: Table, columns: list[Column]) -> list[Column]:
     if not (real and imaginary and (size := found.get("magnitude_ohm"))):
         return columns
     parts = table.values[[real.place, imaginary.place]]
-    if not _is_whole(parts) or _agree(np.hypot(*parts), table.values[size.place]):
+    if not is_whole(parts) or agree(np.hypot(*parts), table.values[size.place]):
         return columns
     renamed = {real: Meaning("dft_real"), imaginary: Meaning("dft_imag")}
     return [c._replace(meaning=renamed.get(c, c.meaning)) for c in columns]
@@ -224,6 +170,11 @@ def _without_rivals(table: Table, columns: list[Column], *, is_strict: bool) -> 
     for channel, rivals in ranks.items():
         rivals.sort(key=lambda rival: rival[0])
         is_tied = len(rivals) > 1 and rivals[0][0] == rivals[1][0]
+        if is_tied and channel in IMPEDANCE:
+            # Beside both parts, a magnitude or phase is only a check.
+            is_spare = channel in IMPEDANCE[3:] and set(IMPEDANCE[1:3]) <= ranks.keys()
+            is_tied = not (is_spare or _are_alike(table, rivals[0][1], rivals[1][1]))
+            rivals.sort(key=lambda rival: (rival[0], _is_coarse(rival[1])))
         if is_tied and is_strict and channel in IMPEDANCE and "freq_hz" in ranks:
             first, second = rivals[0][1], rivals[1][1]
             raise FormatError(
@@ -239,3 +190,16 @@ def _without_rivals(table: Table, columns: list[Column], *, is_strict: bool) -> 
         if found and not found.has_unit and (found.is_weak or channel in IMPEDANCE[3:]):
             del chosen[channel]
     return [c if c in chosen.values() else c._replace(meaning=None) for c in columns]
+
+
+def _is_coarse(column: Column) -> bool:
+    """As radians are beside degrees, to the same number of decimals."""
+    return bool(column.meaning and abs(column.meaning.scale) > 1)
+
+
+def _are_alike(table: Table, first: Column, second: Column) -> bool:
+    assert first.meaning
+    one, other = (table.values[c.place] * m.scale for c in (first, second) if (m := c.meaning))
+    with np.errstate(invalid="ignore"):
+        slack = 0.3 if first.meaning.channel == "phase_deg" else 0
+        return bool(np.mean(abs(one - other) <= 0.01 * abs(one) + slack) > 0.9)

@@ -7,14 +7,16 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from bioafe._text.tables import Text
+from bioafe._text.encoding import Text
+from bioafe._text.times.wraps import Unwrapper, at_midnight
 
-_DAY_S = 86_400
 _DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
+_MONTH = r"[^\W\d]{3,9}\.?"
+_WORDED_DATE = rf"(?:{_MONTH},? )?(?:\d\d?[-. ]+{_MONTH}|{_MONTH} +\d\d?,?)(?:[- ]\d{{2,4}})?"
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[-+]\d\d:?\d\d)?")
 _CLOCK = re.compile(
-    rf"[\['\"]*(?:({_DATE})[ T,]+)?(?:(\d+):|(?=\d+:\d\d[.,]))"
-    r"(\d+):(\d\d(?:[.,]\d+)?) ?([AP]M)?[\]'\"]*",
+    rf"[\['\"]*(?:({_DATE}|{_WORDED_DATE})[ T,]+)?(?:(\d+):|(?=\d+:\d\d[.,]))"
+    r"(\d+):(\d\d(?:[.,]\d+)?) ?([AP]M)?(?: \d{4}| UTC| [-+]\d{4})?[\]'\"]*",
     re.IGNORECASE,
 )
 _TIME = rf"(?:{_DATE} )?(\d\d:\d\d:\d\d)(\.\d{{1,6}})?"
@@ -24,17 +26,29 @@ _BARE_STAMP = re.compile(rf"^{_TIME}(?=[\t ])".encode(), re.MULTILINE)
 _PLACE_S = (36_000, 3600, 0, 600, 60, 0, 10, 1, 0, 0.1, 0.01, 1e-3, 1e-4, 1e-5, 1e-6)
 
 
-def read_clock(cells: list[str]) -> NDArray[np.float64] | None:
-    """Seconds from the first cell, with NaN for any that is damaged. None if they are no times."""
-    usual = cells[len(cells) // 2 :][:3]
+class Clock:
+    """Seconds from the first time that it was given, from one piece of a file to the next."""
+
+    def __init__(self, *, is_dated: bool = False) -> None:
+        self._is_dated, self._days, self._zero_s = is_dated, Unwrapper(at_midnight), np.nan
+
+    def read(self, cells: list[str]) -> NDArray[np.float64]:
+        """NaN for any that is damaged."""
+        seconds = map(_iso_seconds if self._is_dated else _clock_seconds, cells)
+        return self.follow(np.fromiter(seconds, float, len(cells)))
+
+    def follow(self, seconds: NDArray[np.float64]) -> NDArray[np.float64]:
+        seconds = seconds if self._is_dated else self._days(seconds)
+        if np.isnan(self._zero_s) and len(seconds):
+            self._zero_s = seconds[np.isfinite(seconds).argmax()]
+        return np.asarray(np.round(seconds - self._zero_s, 6))
+
+
+def find_clock(usual: list[str]) -> Clock | None:
+    """If these cells are times. But for ISO's, no date counts: 03/05 may be in March or in May."""
     if any(map(_ISO.fullmatch, usual)):
-        times = np.array(list(map(_iso_seconds, cells)))
-    elif any(map(_CLOCK.fullmatch, usual)):
-        # Only the time of day counts, since 03/05 may be in March or in May.
-        times = _past_midnight(np.array(list(map(_clock_seconds, cells))))
-    else:
-        return None
-    return np.asarray(np.round(times - times[np.isfinite(times).argmax()], 6))
+        return Clock(is_dated=True)
+    return Clock() if any(map(_CLOCK.fullmatch, usual)) else None
 
 
 def _iso_seconds(cell: str, epoch: datetime.datetime = datetime.datetime(2020, 1, 1)) -> float:
@@ -53,24 +67,17 @@ def _clock_seconds(cell: str) -> float:
     return 3600 * hour + 60 * int(minutes) + float(seconds.replace(",", "."))
 
 
-def _past_midnight(seconds: NDArray[np.float64]) -> NDArray[np.float64]:
-    known = np.flatnonzero(np.isfinite(seconds))
-    for row in known[1:][np.diff(seconds[known]) < -_DAY_S / 2][:1000]:
-        seconds[row:] += _DAY_S
-    return seconds
-
-
-def strip_stamps(text: Text, *, is_log: bool) -> tuple[Text, NDArray[np.float64] | None]:
-    """The text without a terminal's "13:39:14.306 ->", and each line's time or NaN.
+def strip_stamps(text: Text, clock: Clock, *, is_log: bool) -> Text:
+    """The text without a terminal's "13:39:14.306 ->", and with those as its `stamps`.
 
     In a table, a bare time is a column. In an instrument's log it is a stamp too.
     """
     head = text.data[:4096]
     if not (match := _MARKED_STAMP.search(head) or (_BARE_STAMP.search(head) if is_log else None)):
-        return text, None
-    stamp, clock = match[0], 1 if match[1] else 3
-    first = match.start(clock) - match.start()
-    worths = dict(enumerate(_PLACE_S[: 8 + len(match[clock + 1] or b"")], first))
+        return text
+    stamp, group = match[0], 1 if match[1] else 3
+    first = match.start(group) - match.start()
+    worths = dict(enumerate(_PLACE_S[: 8 + len(match[group + 1] or b"")], first))
     data = np.frombuffer(text.data + bytes(len(stamp)), np.uint8)
     starts = np.r_[0, np.flatnonzero(data == ord("\n"))[:-1] + 1]
     fronts = np.lib.stride_tricks.sliding_window_view(data, len(stamp))[starts].T.copy()
@@ -85,6 +92,4 @@ def strip_stamps(text: Text, *, is_log: bool) -> tuple[Text, NDArray[np.float64]
     is_kept = np.ones(len(data), bool)
     windows = np.lib.stride_tricks.sliding_window_view(is_kept, len(stamp), writeable=True)
     windows[starts[is_stamped]] = False
-    seconds = _past_midnight(seconds)
-    stripped = replace(text, data=data[is_kept][: -len(stamp)].tobytes())
-    return stripped, np.round(seconds - seconds[is_stamped.argmax()], 6)
+    return replace(text, data=data[is_kept][: -len(stamp)].tobytes(), stamps=clock.follow(seconds))

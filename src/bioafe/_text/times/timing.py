@@ -30,11 +30,23 @@ class Timing(NamedTuple):
 _UNEVEN = Timing(None, np.empty(0, np.intp), np.empty(0, np.int64))
 
 
-def find_timing(time_s: _Times, tick_s: float) -> Timing:
+def find_timing(time_s: _Times, tick_s: float, known_hz: float | None = None) -> Timing:
     """`tick_s` is the unit of the last digit that the times were written with."""
     if len(time_s) < 2:
         return _UNEVEN
-    steps = np.diff(_without_holes(time_s))
+    timing = _fit_timing(np.diff(_without_holes(time_s)), tick_s)
+    if timing.rate_hz or not known_hz:
+        return timing
+    # Times that could not give the rate, for all their gaps, may still agree with it.
+    steps = np.diff(_without_holes(time_s)) * known_hz
+    if abs(np.quantile(steps, 0.2) - 1) > 0.2:
+        return _UNEVEN
+    rows = np.flatnonzero((steps > _LONG) | (steps < -2))
+    lost = (np.round(steps[rows]) - 1).clip(0, 1e15).astype(np.int64)
+    return Timing(known_hz, rows + 1, lost, True)
+
+
+def _fit_timing(steps: _Times, tick_s: float) -> Timing:
     if not (period := _typical_period(steps)) > 0:
         return _UNEVEN
     restarts = _mend(steps, period)

@@ -1,6 +1,7 @@
 """Heart rate, its variability and signal quality over a whole recording."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,11 +46,20 @@ def analyze_ecg(
     """The beats of `detect_beats`, and what follows from them."""
     detector = BeatDetector(rate_of(ecg, rate_hz), channel=channel)
     parts = [(detector.feed(ecg), detector._details()), (detector.flush(), detector._details())]
-    beats, (rr_s, contrast, likeness) = (np.concatenate(p, -1) for p in zip(*parts, strict=True))
-    reason = ""
-    if not len(beats):
-        reason = explain_no_beats(values_of(ecg, channel, detector._CHANNELS), detector.rate_hz)
+    first = ecg.start if isinstance(ecg, Block) else 0
+    return summarize(detector, parts, first, lambda: values_of(ecg, channel, detector._CHANNELS))
 
+
+def summarize(
+    detector: BeatDetector,
+    parts: list[tuple[Indices, Reals]],
+    first: int,
+    values: Callable[[], Reals],
+) -> EcgSummary:
+    """Of the beats and details that a detector gave, from index `first` to its flush. `values`
+    gives the signal, or a fair sample of it."""
+    beats, (rr_s, contrast, likeness) = (np.concatenate(p, -1) for p in zip(*parts, strict=True))
+    reason = "" if len(beats) else explain_no_beats(values(), detector.rate_hz)
     is_known = ~np.isnan(rr_s)
     is_normal = _find_normal(rr_s, likeness)
     steps_s = np.diff(rr_s)[is_normal[1:] & is_normal[:-1]]
@@ -57,7 +67,7 @@ def analyze_ecg(
     is_clear = contrast >= CLEAR
     quality = float(rr_s[is_known & is_clear & np.roll(is_clear, 1)].sum())
     if quality:
-        first, end = ecg.start if isinstance(ecg, Block) else 0, detector._position
+        end = detector._position
         edges_s = np.array([beats[0] - first, end - beats[-1]]) / detector.rate_hz
         # Even a perfect recording has up to an interval beyond its first and last beats.
         excused_s = float(edges_s.clip(max=1.2 * mean_s).sum())

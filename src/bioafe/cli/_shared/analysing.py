@@ -2,20 +2,22 @@
 
 import argparse
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bioafe._streams import batches, peeked
 from bioafe.block import Block
 from bioafe.cli._shared.figure import add_plot_arguments, picture
-from bioafe.cli._shared.input_files import add_file_arguments, read_file
+from bioafe.cli._shared.input_files import add_file_arguments, file_pieces
 from bioafe.cli._shared.plot_traces import as_text
+from bioafe.cli._shared.signals import find_named
 from bioafe.dsp._envelope import min_max
 from bioafe.errors import FormatError
 
-_SPANS = 100_000
+_SPANS = 20_000
 
 
 def add_arguments_for_analysis(parser: argparse.ArgumentParser, *, signal: bool) -> None:
@@ -23,17 +25,22 @@ def add_arguments_for_analysis(parser: argparse.ArgumentParser, *, signal: bool)
     add_plot_arguments(parser)
 
 
-def read_signal(args: argparse.Namespace) -> Block:
-    block = read_file(args)
-    if "freq_hz" in block and len(np.unique(block["freq_hz"])) > 1:
+def read_signal(
+    args: argparse.Namespace, prefer: tuple[str, ...], kind: str
+) -> tuple[Block, float, Iterator[Block]]:
+    """The first piece of the part that holds this kind of signal, its rate, and all the pieces."""
+
+    def is_wanted(block: Block) -> bool:
+        return find_named(block, args.column, prefer, kind) is not None
+
+    first, blocks = peeked(batches(file_pieces(args, needs_rate=True, is_wanted=is_wanted)))
+    if not len(first):
+        raise FormatError(f"{args.file} holds no samples")
+    if "freq_hz" in first and len(np.unique(first["freq_hz"])) > 1:
         raise FormatError(f"{args.file} holds a sweep, not a signal over time; see bioafe fit")
-    return block
-
-
-def rate_of(block: Block, args: argparse.Namespace) -> float:
-    if block.rate_hz is None:
+    if first.rate_hz is None:
         raise FormatError(f"{args.file} does not show a steady sample rate; give it with --rate")
-    return block.rate_hz
+    return first, first.rate_hz, blocks
 
 
 def draw_if_asked(args: argparse.Namespace, draw: Callable[[Any], None]) -> None:
@@ -43,18 +50,28 @@ def draw_if_asked(args: argparse.Namespace, draw: Callable[[Any], None]) -> None
             figure.suptitle(as_text(Path(args.file).name))
 
 
-def times_s(block: Block) -> Any:
-    return block.indices() / (block.rate_hz or math.nan)
+class Curve:
+    """A signal to draw, which is thinned as it comes. Its line is broken where samples are lost."""
 
+    def __init__(self, rate_hz: float) -> None:
+        self._period_s, self._time_s, self._values = 1 / rate_hz, np.empty(0), np.empty(0)
 
-def draw_signal(axes: Any, block: Block, values: Any, **style: Any) -> None:
-    """A value for each sample of the block, over time, with the line broken at its gaps."""
-    breaks, time_s = np.searchsorted(block.indices(), [g.index for g in block.gaps]), times_s(block)
-    time_s = np.insert(time_s, breaks, time_s[breaks.clip(max=len(block) - 1)])
-    shown = np.insert(np.where(np.isfinite(values), values, np.nan), breaks, np.nan)
-    axes.plot(*min_max(time_s, shown, _SPANS), linewidth=0.8, **style)
-    axes.ticklabel_format(axis="y", useOffset=False)
-    axes.margins(x=0.005)
+    def add(self, time_s: Any, values: Any) -> None:
+        steps = np.diff(time_s, prepend=self._time_s[-1:] if len(self._time_s) else time_s[:1])
+        breaks = np.flatnonzero(steps > 1.5 * self._period_s)
+        shown = np.insert(np.where(np.isfinite(values), values, np.nan), breaks, np.nan)
+        self._time_s = np.r_[self._time_s, np.insert(time_s, breaks, time_s[breaks])]
+        self._values = np.r_[self._values, shown]
+        if len(self._values) > 20 * _SPANS:
+            self._time_s, self._values = min_max(self._time_s, self._values, 4 * _SPANS)
+
+    def at(self, time_s: Any) -> Any:
+        return np.interp(time_s, self._time_s, self._values)
+
+    def draw(self, axes: Any, **style: Any) -> None:
+        axes.plot(*min_max(self._time_s, self._values, _SPANS), linewidth=0.8, **style)
+        axes.ticklabel_format(axis="y", useOffset=False)
+        axes.margins(x=0.005)
 
 
 def number(value: float, digits: int = 5) -> str:

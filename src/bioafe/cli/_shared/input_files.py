@@ -1,32 +1,38 @@
 """The arguments and messages of every command that takes a file."""
 
 import argparse
+import contextlib
 import dataclasses
+import math
 import sys
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 
-import numpy as np
+from tqdm import tqdm
 
 from bioafe import _streams
-from bioafe._text.tables.roles import find_name
-from bioafe._text.tables.table import listing
+from bioafe._text.request import Request
 from bioafe.block import Block
 from bioafe.cli._shared.console import add_set_argument, hertz
+from bioafe.cli._shared.rates import recover_rate
 from bioafe.devices._registry import DRIVERS
 from bioafe.errors import FormatError
 from bioafe.io import _read
+from bioafe.io._between import between
 
-_NO_SIGNALS = ("time_s", "freq_hz", "sweep")
+_BAR = "{l_bar}{bar}| {elapsed}<{remaining}"
 
 
-def add_file_arguments(parser: argparse.ArgumentParser, *, signal: bool = False) -> None:
-    parser.add_argument("file", metavar="FILE", help="a recording, a log, an export or a table")
+def add_file_arguments(
+    parser: argparse.ArgumentParser, *, signal: bool = False, is_optional: bool = False
+) -> None:
+    about = "a recording, a log, an export or a table"
+    parser.add_argument("file", metavar="FILE", nargs="?" if is_optional else None, help=about)
+    add_span_arguments(parser)
     group = parser.add_argument_group("what the file leaves open")
     if signal:
         group.add_argument("--column", metavar="NAME", help="of the signal, or its number from 1")
     group.add_argument("--rate", type=hertz, metavar="HZ", help="samples per second")
-    group.add_argument("--columns", metavar="A,B", help='names in turn, with "_" to leave one out')
-    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
+    add_table_arguments(group)
     group.add_argument("--device", choices=DRIVERS, metavar="NAME", help="that wrote this log")
     about = 'what its lines hold, as in "{freq_hz};{magnitude_ohm};{phase_deg}"'
     group.add_argument("--line", metavar="TEMPLATE", help=about)
@@ -35,63 +41,83 @@ def add_file_arguments(parser: argparse.ArgumentParser, *, signal: bool = False)
     group.add_argument("--part", type=int, metavar="N", help="of a file with several, from 1")
 
 
+def add_table_arguments(group: argparse._ActionsContainer) -> None:
+    group.add_argument("--columns", metavar="A,B", help='names in turn, with "_" to leave one out')
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
+
+
+def add_span_arguments(parser: argparse.ArgumentParser) -> None:
+    about = "in seconds; in Hz for a sweep, and in samples if there is no rate"
+    for flag, name, default in (("--from", "first", -math.inf), ("--to", "last", math.inf)):
+        parser.add_argument(flag, dest=name, type=hertz, default=default, metavar="X", help=about)
+
+
+def has_span(args: argparse.Namespace) -> bool:
+    if not args.first <= args.last:
+        raise ValueError(f"--from is {args.first:g}, which is not before --to")
+    return bool(args.first > -math.inf or args.last < math.inf)
+
+
+def request_of(args: argparse.Namespace) -> Request:
+    given = {name: vars(args)[name] for name in ("line", "calibration") if vars(args)[name]}
+    settings = dict(args.set) | given
+    return _read.make_request(args.device, args.rate, args.columns, args.decimal, settings)
+
+
+@contextlib.contextmanager
+def progress_bar(*, is_shown: bool = True) -> Iterator[Callable[[float], object]]:
+    """Gives what to call with the share that is done. It appears after half a second."""
+    with tqdm(total=1000, bar_format=_BAR, delay=0.5, mininterval=0.5, disable=not is_shown) as bar:
+        yield lambda share: bar.update(round(1000 * share) - bar.n)
+
+
 def file_pieces(
     args: argparse.Namespace,
     *,
     as_written: bool = False,
-    progress: Callable[[int], object] | None = None,
+    needs_rate: bool = False,
+    is_wanted: Callable[[Block], bool] | None = None,
+    has_bar: bool = True,
 ) -> Generator[Block, None, None]:
-    """It prints what the reader assumed."""
-    given = {name: vars(args)[name] for name in ("line", "calibration") if vars(args)[name]}
-    settings = dict(args.set) | given
-    request = _read.make_request(args.device, args.rate, args.columns, args.decimal, settings)
-    request = dataclasses.replace(request, as_written=as_written)
+    """It prints what was assumed. `is_wanted` chooses among parts, if --part does not."""
+    request = dataclasses.replace(request_of(args), as_written=as_written)
     told: set[str] = set()
-    for block in _read.read_pieces(args.file, request, args.part, progress):
-        for assumption in () if as_written and args.rate else block.meta["assumed"]:
-            if assumption not in told:
-                print(f"bioafe: assumed that {assumption}", file=sys.stderr)
-                told.add(assumption)
+    with (
+        progress_bar(is_shown=has_bar) as progress,
+        contextlib.closing(
+            _read.read_pieces(args.file, request, args.part, progress, is_wanted)
+        ) as pieces,
+    ):
+        blocks = _with_rate(pieces) if needs_rate and not args.rate else pieces
+        for block in (
+            between(blocks, args.first, args.last, args.file) if has_span(args) else blocks
+        ):
+            for assumption in () if as_written and args.rate else block.meta["assumed"]:
+                if assumption not in told:
+                    tqdm.write(f"bioafe: assumed that {assumption}", file=sys.stderr)
+                    told.add(assumption)
+            yield block
+
+
+def _with_rate(pieces: Iterator[Block]) -> Iterator[Block]:
+    opening, blocks = _streams.peeked(_streams.batches(pieces))
+    found = recover_rate(opening)
+    for block in blocks:
+        if found:
+            kept = [text for text in block.meta["assumed"] if "no sample rate" not in text]
+            block.rate_hz, block.meta = found[0], block.meta | {"assumed": [*kept, found[1]]}
         yield block
 
 
-def read_file(args: argparse.Namespace, *, as_written: bool = False) -> Block:
+def read_file(
+    args: argparse.Namespace,
+    *,
+    as_written: bool = False,
+    needs_rate: bool = False,
+    is_wanted: Callable[[Block], bool] | None = None,
+) -> Block:
     """`as_written` leaves a table's columns in their own names and units."""
-    block = _streams.join(list(file_pieces(args, as_written=as_written)))
-    if not len(block):
+    pieces = file_pieces(args, as_written=as_written, needs_rate=needs_rate, is_wanted=is_wanted)
+    if not len(block := _streams.join(list(pieces))):
         raise FormatError(f"{args.file} holds no samples")
     return block
-
-
-def pick_signal(block: Block, args: argparse.Namespace, prefer: tuple[str, ...] = ()) -> str:
-    """The channel that --column names, or the first preferred one, or the only signal."""
-    names = block.channels
-    if args.column is None:
-        found = [name for name in prefer if name in block][:1]
-        found = found or [name for name in names if len(names) == 1 or _is_signal(block, name)]
-        if len(found) != 1:
-            raise FormatError(f"{args.file} has columns {listing(names)}; choose one with --column")
-        name = found[0]
-    else:
-        sources = block.meta.get("columns", {})
-        if (place := find_name(tuple(sources), args.column)) is not None:
-            name = list(sources.values())[place]
-        elif (place := find_name(names, args.column)) is not None:
-            name = names[place]
-        if place is None or name not in block:
-            raise FormatError(
-                f"{args.file} has no one column called {args.column!r}; "
-                f"give a number from 1, or one of {listing(names)}"
-            )
-    if block[name].dtype.kind not in "biuf" or block[name].ndim > 1:
-        raise FormatError(f"{args.file}: {name!r} is not a column of real numbers")
-    return name
-
-
-def _is_signal(block: Block, name: str) -> bool:
-    """It has numbers, and they do not rise as a time or an index does."""
-    if name in _NO_SIGNALS or block[name].dtype.kind not in "iuf" or block[name].ndim > 1:
-        return False
-    values = block[name][np.isfinite(block[name])]
-    steps = np.diff(values)
-    return bool(len(values)) and not (np.all(steps >= 0) and np.any(steps > 0))

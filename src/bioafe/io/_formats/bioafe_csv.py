@@ -3,15 +3,14 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bioafe import _core
+from bioafe._text.encoding import Text
 from bioafe._text.plain_columns import Arrays, flatten, guard
-from bioafe._text.tables import Text
 from bioafe._text.tables.marker_column import FINISHED, RUNNING, Notes
 from bioafe.block import Block
 from bioafe.io._formats._shared.files import Target
@@ -125,12 +124,3 @@ def is_cut_in_header(text: Text) -> bool:
     is_rowless = not rest or (rest.count(b"\n") == 1 and not text.is_terminated)
     is_ours = header.startswith(b"sample,") and header.endswith((b",running", b",markers"))
     return is_ours and is_rowless and len(text.data) <= 4096
-
-
-def split_at_headers(text: Text) -> Iterator[Text]:
-    """`bioafe stream` prints a new header when the channels change."""
-    start = 0
-    while text.data.startswith(b"sample,") and (end := text.data.find(b"\nsample,", start) + 1):
-        yield text.part(start, end)
-        start = end
-    yield text.part(start) if start else text

@@ -8,8 +8,8 @@ import numpy as np
 
 from bioafe import _clipping
 from bioafe._text.request import Request
-from bioafe._text.tables.sheets import ZIP_MAGIC, check_unpacked_size
 from bioafe._text.times.placing import assemble
+from bioafe._text.unpacking import ZIP_MAGIC, blaming, check_unpacked_size
 from bioafe.block import Block, Gap, Marker, _adopt
 from bioafe.errors import FormatError
 from bioafe.io._formats._shared.files import Source, Target
@@ -71,7 +71,7 @@ def _write(file: BinaryIO, spool: Spool) -> None:
 
 
 def _read(file: BinaryIO, source: str, request: Request) -> Block:
-    try:
+    with blaming(source, "no sound npz file"):
         with zipfile.ZipFile(file) as archive:
             check_unpacked_size(archive, source)
             arrays = {}
@@ -81,10 +81,6 @@ def _read(file: BinaryIO, source: str, request: Request) -> Block:
         return (
             _ours(arrays, source, request) if _ABOUT in arrays else _other(arrays, source, request)
         )
-    except FormatError:
-        raise
-    except Exception as error:  # each layer of an archive fails in its own way
-        raise FormatError(f"{source} is no sound npz file: {error}") from None
 
 
 def _ours(arrays: dict[str, Any], source: str, request: Request) -> Block:

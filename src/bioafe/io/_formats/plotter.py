@@ -1,6 +1,7 @@
 """Lines such as "raw:512,filtered:3.5", for the Arduino serial plotter."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 from bioafe._text.encoding import Text
@@ -20,14 +21,13 @@ def find_names(text: Text) -> tuple[bytes, ...]:
     return labels.pop() if re.fullmatch(rb"[-\d.,\s]+", _LABEL.sub(b"", lines[0])) else ()
 
 
-def read(source: Source) -> list[Block] | None:
+def read(source: Source) -> Iterable[Block] | None:
     text, request = source.text, source.request
     if not (names := find_names(text)):
         return None
     # A line with other labels, or in another order, keeps them and so counts as damaged.
     fields = rb"[,\t ]+".join(name + rb" ?: ?([-\d.]+)" for name in names)
     values = b",".join(b"\\g<%d>" % (i + 1) for i in range(len(names)))
-    data = re.sub(rb"(?m)^ *" + fields + rb"[,\t\r ]*$", values, text.data)
-    return [
-        read_export(replace(text, data=data), request, "table", b",", [n.decode() for n in names])
-    ]
+    line = re.compile(rb"(?m)^ *" + fields + rb"[,\t\r ]*$")
+    pieces = (replace(piece, data=line.sub(values, piece.data)) for piece in source.pieces())
+    return read_export(pieces, request, "table", b",", [name.decode() for name in names])

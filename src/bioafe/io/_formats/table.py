@@ -1,28 +1,29 @@
-"""Any other text, as a table. Our own CSV is one too."""
+"""Any other text, as tables. Our own CSV is one too."""
+
+import re
+from collections.abc import Iterable
 
 from bioafe._text.request import warn
-from bioafe._text.tables import parse_table
 from bioafe._text.tables.marker_column import OURS
-from bioafe._text.tables.to_block import read_block
 from bioafe.block import Block
+from bioafe.errors import FormatError
 from bioafe.io._formats import bioafe_csv
-from bioafe.io._formats._shared.board_settings import with_device
+from bioafe.io._formats._shared.exports import read_tables
 from bioafe.io._formats._shared.files import Source
 
 
-def read(source: Source) -> list[Block]:
-    text, request, stamps = source.text, source.request, source.stamps
+def read(source: Source) -> Iterable[Block]:
+    text = source.text
     if bioafe_csv.is_cut_in_header(text):
         warn(f"{text.source} is incomplete: its recording was cut off before the first sample")
         return [Block({}, meta={"format": OURS, "complete": False})]
-    width = None
-    if isinstance(request.columns, str) and "=" not in request.columns:
-        width = request.columns.count(",") + 1
-    elif isinstance(request.columns, list | tuple):
-        width = len(request.columns)
-    parsed = (
-        parse_table(piece, decimal=request.decimal, width=width)
-        for piece in bioafe_csv.split_at_headers(text)
+    is_json = re.match(rb'\s*(?:\[\s*)?\{\s*"', text.data) and re.search(
+        rb"[]}]\s*$", text.data[-9:]
     )
-    blocks = (read_block(table, request, {"format": "table"}, stamps) for table in parsed)
-    return [with_device(block, text.source, request) for block in blocks]
+    if is_json:
+        raise FormatError(
+            f"{source.name} is JSON of a kind that bioafe does not know; export it as CSV"
+        )
+    if re.match(rb"[\w-]+ \d+ [\d./()]+.*\n[\w.-]+\.(?:dat|mat) \d+", text.data[:500]):
+        raise FormatError(f"{source.name} is a WFDB header; its name must end in .hea")
+    return read_tables(source.pieces(), source.request, {"format": "table"})

@@ -1,15 +1,16 @@
 """Terminal logs of our own instruments, through the decoders that read it live."""
 
+import itertools
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bioafe._streams import join, kind_of
+from bioafe._streams import join, kind_of, peeked
+from bioafe._text.encoding import Text
 from bioafe._text.request import Request, report_damage, warn
-from bioafe._text.tables import Text
-from bioafe._text.times.placing import assemble
+from bioafe._text.times.placing import Placer, Rows
 from bioafe.block import Block
 from bioafe.devices import _registry
 from bioafe.devices._shared import identify
@@ -24,10 +25,11 @@ _SNIFF_BYTES = 1 << 13
 _TERMINAL = re.compile(rb"=~=~=~=~=~=~=~=~=~=~=~= PuTTY log .*")
 _LABELLED = re.compile(rb"""[A-Za-z|"\])+-] ?[:=] ?\(?-?\d|\d ?k?(?:Hz|[Oo]hm)\b""")
 _HEART = re.compile(rb"\n(?i:[! ]*leads?[ _](?:off|not|disc)|bpm ?[:=]|heart rate ?:).*(?=\n)")
+_BAD = ("damaged", "invalid", "fragment", "unread")
 _PLAIN = re.compile(rb"\s*(?:[\d.]+\s*[,;\t ]\s*)?\d+\s*")
 
 
-def read(source: Source) -> list[Block] | None:
+def read(source: Source) -> Iterator[Block] | None:
     request, text = source.request, source.text
     line = request.settings.get("line")
     if request.columns is not None:
@@ -46,7 +48,7 @@ def read(source: Source) -> list[Block] | None:
         device = _guess_device(text)
         # A plotter's traces are a table, until the user says that they are an AD8232's.
         device = None if device == "ad8232" and plotter.find_names(text) else device
-    return _read_log(text, device, request, source.stamps) if device else None
+    return _with_times(_Log(source, device).parts(), source) if device else None
 
 
 def _guess_device(text: Text) -> str | None:
@@ -82,53 +84,81 @@ def _last_lines(text: Text) -> list[bytes]:
     return [line for line in lines if line.strip()]
 
 
-def _read_log(
-    text: Text, device: str, request: Request, stamps: NDArray[np.float64] | None
-) -> list[Block]:
-    meta: dict[str, Any] = {"format": "terminal log", "device": device}
-    decoder = _decode(text, device, request)
-    blocks = [entry for entry in decoder._log if isinstance(entry[0], Block)]
-    said = [(event, line) for event, line, _ in decoder._log if not isinstance(event, Block)]
-    bad = [(m, line) for m, line in said if m.kind in ("damaged", "invalid", "fragment", "unread")]
-    if not any(len(block) for block, _, _ in blocks):
-        raise FormatError(_explain_nothing(text.source, device, decoder, bad, request))
-    meta["damaged_lines"] = [line for _, line in bad]
-    if bad:
-        report_damage(text.source, meta["damaged_lines"], bad[0][0].text, "was left out")
-    for complaint in dict.fromkeys(m.text for m, _ in said if m.kind in ("warning", "error")):
-        if not complaint.startswith("assumed that"):  # which the meta has
-            warn(f"{text.source}: {complaint}")
-    of_clock = (
-        _judge_clock(decoder, [block for block, _, _ in blocks]) if device == "ad8232" else []
-    )
-    kinds: dict[object, list[Block]] = {}
-    for block, line, height in _like_the_next(blocks):
-        if stamps is not None and "time_s" not in block:
-            lines = line - 1 + height * np.arange(len(block))
-            block._arrays["time_s"] = stamps[lines.clip(0, len(stamps) - 1)]
-        kinds.setdefault(kind_of(block), []).append(block)
-    parts = [join(part) for part in kinds.values()]
-    for part in parts:
-        # These lines are in ohms as they stand, whatever the board's settings.
-        is_plain = part.meta.get("mode") in ("impedance", "eda", "magnitudes")
-        assumed = [] if is_plain else describe(device, decoder, request)
-        part.meta |= meta | {"assumed": part.meta.get("assumed", []) + of_clock + assumed}
-    return [_with_times(text.source, part, request) for part in parts]
+class _Log:
+    def __init__(self, source: Source, device: str) -> None:
+        self._source, self._device, self._request = source, device, source.request
+        self._meta: dict[str, Any] = {
+            "format": "terminal log",
+            "device": device,
+            "damaged_lines": [],
+        }
+        self._of_clock: list[str] = []
+        self._told: set[str] = set()
+        self._stamps, self._stamps_from = np.empty(0), 1
 
+    def parts(self) -> Iterator[Block]:
+        """For each piece of the file, a Block of each kind that it holds."""
+        self._begin()
+        for number, text in enumerate(self._source.pieces()):
+            self._feed(text)
+            found = (event for event, _, _ in self._decoder._log if isinstance(event, Block))
+            if not number and len({block.meta.get("bits") for block in found}) > 1:
+                self._begin(self._decoder._converter)  # an ADC that showed its width late
+                self._feed(text)
+            log, self._decoder._log = self._decoder._log, []
+            blocks = [entry for entry in log if isinstance(entry[0], Block)]
+            said = [(event, line) for event, line, _ in log if not isinstance(event, Block)]
+            self._report(said, is_empty=not (number or any(len(block) for block, _, _ in blocks)))
+            if not number and self._device == "ad8232":
+                self._of_clock = _judge_clock(self._decoder, [block for block, _, _ in blocks])
+            yield from self._joined(_like_the_next(blocks), text)
 
-def _decode(text: Text, device: str, request: Request, converter: Any = None) -> Any:
-    receiver = reception(device, request)
-    data = _TERMINAL.sub(b"", text.data) if b"~" in text.data else text.data
-    decoder = receiver.decoder
-    decoder._is_joining, decoder._line, decoder._log = False, text.first_line, []
-    if converter:
-        decoder._converter = converter
-    is_cut = not text.is_terminated and _is_cut(data)
-    receiver.feed(Chunk(data[:-1] if is_cut else data))
-    receiver.flush()
-    bits = {event.meta.get("bits") for event, _, _ in decoder._log if isinstance(event, Block)}
-    # An ADC that showed its width late had it from the start.
-    return _decode(text, device, request, decoder._converter) if len(bits) > 1 else decoder
+    def _begin(self, converter: Any = None) -> None:
+        self._receiver = reception(self._device, self._request)
+        self._decoder: Any = self._receiver.decoder
+        self._decoder._is_joining, self._decoder._log = False, []
+        self._decoder._line = self._source.text.first_line
+        if converter:
+            self._decoder._converter = converter
+
+    def _feed(self, text: Text) -> None:
+        data = _TERMINAL.sub(b"", text.data) if b"~" in text.data else text.data
+        is_cut = not text.is_terminated and _is_cut(data)
+        self._receiver.feed(Chunk(data[:-1] if is_cut else data))
+        if text.is_last:
+            self._receiver.flush()
+
+    def _report(self, said: list[tuple[Any, int]], *, is_empty: bool) -> None:
+        name, bad = self._source.name, [(m, line) for m, line in said if m.kind in _BAD]
+        if is_empty:
+            raise FormatError(
+                _explain_nothing(name, self._device, self._decoder, bad, self._request)
+            )
+        if lines := [line for _, line in bad]:
+            self._meta["damaged_lines"] += lines
+            report_damage(name, lines, bad[0][0].text, "was left out")
+        for complaint in (m.text for m, _ in said if m.kind in ("warning", "error")):
+            if not (complaint in self._told or complaint.startswith("assumed that")):  # as in meta
+                self._told.add(complaint)
+                warn(f"{name}: {complaint}")
+
+    def _joined(self, blocks: list[tuple[Block, int, int]], text: Text) -> Iterator[Block]:
+        if text.stamps is not None:  # with those of the lines that the decoder may have held back
+            kept = self._stamps[-1000:]
+            self._stamps, self._stamps_from = np.r_[kept, text.stamps], text.first_line - len(kept)
+        kinds: dict[object, list[Block]] = {}
+        for block, line, height in blocks:
+            if len(self._stamps) and "time_s" not in block:
+                lines = line - self._stamps_from + height * np.arange(len(block))
+                block._arrays["time_s"] = self._stamps[lines.clip(0, len(self._stamps) - 1)]
+            kinds.setdefault(kind_of(block), []).append(block)
+        for part in map(join, kinds.values()):
+            # These lines are in ohms as they stand, whatever the board's settings.
+            is_plain = part.meta.get("mode") in ("impedance", "eda", "magnitudes")
+            assumed = [] if is_plain else describe(self._device, self._decoder, self._request)
+            assumed = part.meta.get("assumed", []) + self._of_clock + assumed
+            part.meta |= self._meta | {"assumed": assumed}
+            yield part
 
 
 def _judge_clock(decoder: Any, blocks: list[Block]) -> list[str]:
@@ -148,7 +178,9 @@ def _explain_nothing(source: str, device: str, decoder: Any, bad: Any, request: 
     if line := request.settings.get("line"):
         problem += f" that fits {line!r}"
     if decoder._unread:
-        return f"{problem}: {explain(decoder._unread)}"
+        is_table = re.search(r"\d[,;\t] ?[-+]?\d", decoder._unread.example)
+        other = ". If it is a table, name its columns with columns= or --columns" * bool(is_table)
+        return f"{problem}: {explain(decoder._unread)}{other}"
     return problem + (f" (line {bad[0][1]}: {bad[0][0].text[:50]!r})" if bad else "")
 
 
@@ -164,13 +196,22 @@ def _like_the_next(blocks: list[tuple[Block, int, int]]) -> list[tuple[Block, in
     return blocks
 
 
-def _with_times(source: str, block: Block, request: Request) -> Block:
-    if "time_s" not in block:
-        block.rate_hz = request.rate_hz or block.rate_hz
-        return block
+def _with_times(parts: Iterator[Block], source: Source) -> Iterator[Block]:
+    rate_hz = source.request.rate_hz
+    for _, alike in itertools.groupby(parts, kind_of):
+        first, blocks = peeked(alike)
+        if "time_s" in first:
+            yield from Placer(source.name, first.meta, rate_hz).place(map(_as_rows, blocks))
+            continue
+        for block in blocks:
+            block.rate_hz = rate_hz or block.rate_hz
+            yield block
+
+
+def _as_rows(block: Block) -> Rows:
     rows = np.searchsorted(block.indices(), [gap.index for gap in block.gaps]).tolist()
     damage = {row: (gap.lost, gap.cause) for row, gap in zip(rows, block.gaps, strict=True)}
-    return assemble(source, block._arrays, damage, block.meta, request.rate_hz)
+    return Rows(block._arrays, damage)
 
 
 def _is_cut(data: bytes) -> bool:

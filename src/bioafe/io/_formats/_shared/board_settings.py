@@ -2,6 +2,7 @@
 
 import inspect
 import pkgutil
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -40,29 +41,22 @@ def _defaults(device: str) -> dict[str, Any]:
     return {name: p.default for name, p in inspect.signature(decoder).parameters.items()}
 
 
-def with_device(block: Block, source: str, request: Request) -> Block:
+def with_device(blocks: Iterable[Block], source: str, request: Request) -> Iterator[Block]:
     """A table of an AD8232's codes gains ecg_mv, and one of an AD5933's words z_ohm."""
-    signals = [name for name in block if name != "time_s"]
-    name = "code" if "code" in block else signals[0] if len(signals) == 1 else None
-    if request.device == "ad8232" and name and "ecg_mv" not in block:
-        _add_ecg(block, name, request)
-    elif request.settings.keys() == {"calibration"} and "dft" in block:
-        _add_ohms(block, request)
-    elif request.settings:
-        raise ValueError(f"settings are for an instrument's log; {source} is read as a table")
-    return block
-
-
-def _add_ecg(block: Block, name: str, request: Request) -> None:
-    """To a table that has an AD8232's codes in this channel."""
-    decoder = reception("ad8232", request).decoder
-    decoder._converter.widen(np.nanquantile(block[name][:100_000], 0.998))
-    assumed = block.meta["assumed"] + describe("ad8232", decoder, request)
-    block.meta |= {"device": "ad8232", "assumed": assumed}
-    block._arrays = decoder._converter.from_codes(block[name]) | block._arrays
-
-
-def _add_ohms(block: Block, request: Request) -> None:
-    """To a table that has an AD5933's words, by the calibration among the settings."""
-    receiver: Any = reception("ad5933", request)
-    receiver.calibrate([block])
+    receiver: Any = None
+    for block in blocks:
+        signals = [name for name in block if name != "time_s"]
+        name = "code" if "code" in block else signals[0] if len(signals) == 1 else None
+        if request.device == "ad8232" and name and "ecg_mv" not in block:
+            if not receiver:
+                receiver = reception("ad8232", request)
+                receiver.decoder._converter.widen(np.nanquantile(block[name][:100_000], 0.998))
+            assumed = block.meta["assumed"] + describe("ad8232", receiver.decoder, request)
+            block.meta |= {"device": "ad8232", "assumed": assumed}
+            block._arrays = receiver.decoder._converter.from_codes(block[name]) | block._arrays
+        elif request.settings.keys() == {"calibration"} and "dft" in block:
+            receiver = receiver or reception("ad5933", request)
+            receiver.calibrate([block])
+        elif request.settings:
+            raise ValueError(f"settings are for an instrument's log; {source} is read as a table")
+        yield block

@@ -1,28 +1,26 @@
-"""Reads EDF, EDF+ and BDF. Our own annotations restore gaps and missing values."""
+"""Reads EDF, EDF+ and BDF a piece at a time. edfio would hold the whole recording in memory."""
 
-import re
-import warnings
-from fractions import Fraction
-from typing import Any, BinaryIO, NamedTuple
+import bisect
+import datetime
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bioafe import _extras
-from bioafe._text.names import meaning
-from bioafe._text.plain_columns import Arrays, split_unit, unflatten
-from bioafe._text.request import Request, warn
+from bioafe._text.plain_columns import unflatten
+from bioafe._text.request import warn
+from bioafe._text.unpacking import blaming
 from bioafe.block import Block, Gap, Marker, _adopt
 from bioafe.errors import FormatError
+from bioafe.io._formats._shared.files import Source
+from bioafe.io._formats._shared.signals import Signal, by_rate, describe
+from bioafe.io._formats.edf import annotations
+from bioafe.io._formats.edf.annotations import GAPS, NO_VALUES, PADDINGS, Annotation
+from bioafe.io._formats.edf.header import Channel, Header, read_header
 
-GAP, NO_VALUE, PADDING = "gap: {} samples lost ({})", "no value: {}", "padding: {} samples"
-_GAP, _NO_VALUE, _PADDING = (
-    re.compile(r"gap: (\d+) samples lost \((\w+)\)"),
-    re.compile(r"no value: (.*)"),
-    re.compile(r"padding: (\d+) samples"),
-)
-_LIKE_OURS = re.compile(rf"\\*(?:{_GAP.pattern}|{_NO_VALUE.pattern}|{_PADDING.pattern})")
-_BDF = b"\xffBIOSEMI"
-_ONSET = re.compile(rb"([-+]\d{1,10}(?:\.\d{1,20})?)\x14")
+_PIECE_BYTES = 1 << 20
 
 
 class Pause(NamedTuple):
@@ -32,119 +30,147 @@ class Pause(NamedTuple):
     late_s: float
 
 
-def escaped(text: str) -> str:
-    """A marker that would read as one of our annotations gets a backslash."""
-    return "\\" + text if _LIKE_OURS.fullmatch(text) else text
-
-
-def is_edf(head: bytes) -> bool:
-    is_dated = re.fullmatch(rb"(?:[ \d]\d\D[ \d]\d\D..){2}", head[168:184])
-    return head.startswith((b"0       ", _BDF)) and bool(is_dated)
-
-
-def read(file: BinaryIO, source: str, request: Request) -> list[Block]:
-    """A block for each rate. The patient's fields are personal, and stay out of meta."""
-    edfio, data = _extras.require("edfio", extra="files"), file.read()
-    try:
-        with warnings.catch_warnings(record=True) as complaints:
-            warnings.simplefilter("always")
-            load = edfio.read_bdf if data.startswith(_BDF) else edfio.read_edf
-            edf = load(data, header_encoding="latin-1")
-            signals = [
-                (s.label, s.physical_dimension, s.sampling_frequency, s.data) for s in edf.signals
-            ]
-            annotations = edf.annotations
-            pauses = [] if edf.is_continuous else _find_pauses(data, edf.num_data_records)
-    except Exception as error:  # it checks little, so damage can fail anywhere in it
-        raise FormatError(f"{source} is no sound EDF file: {error}") from None
-    for complaint in complaints[:1]:
-        warn(f"{source} is incomplete or damaged: {complaint.message}")
-    rates: dict[float, tuple[Arrays, dict[str, str]]] = {}
-    for label, unit, rate_hz, values in signals:
-        channels, labels = rates.setdefault(float(f"{rate_hz:.12g}"), ({}, {}))
-        name, scale = _name(label, unit, channels)
-        while name in channels:
-            name += "_"
-        channels[name], labels[label] = values * scale, name
-        if scale != 1:
-            del labels[label]
-    if not rates or not all(rates):
-        raise FormatError(f"{source} holds no signals")
-    return [_restore(*found, hz, annotations, pauses, request) for hz, found in rates.items()]
-
-
-def _find_pauses(data: bytes, records: int) -> list[Pause]:
-    """edfio joins the records of EDF+D, and does not tell when each began."""
-    count, record_s = int(data[252:256]), Fraction(data[244:252].decode().strip())
-    header = data[256 : 256 * (count + 1)]
-    labels = [header[16 * i :][:16].strip() for i in range(count)]
-    sizes = [int(header[216 * count + 8 * i :][:8]) for i in range(count)]
-    width = 3 if data.startswith(_BDF) else 2
-    place = next(i for i, label in enumerate(labels) if label[1:] == b"DF Annotations")
-    first = 256 * (count + 1) + width * sum(sizes[:place])
-    onsets = []
-    for record in range(records):
-        if not (onset := _ONSET.match(data, first + record * width * sum(sizes))):
-            raise ValueError(f"record {record + 1} does not say when it began")
-        onsets.append(Fraction(onset[1].decode()))
-    lateness = [onset - onsets[0] - record * record_s for record, onset in enumerate(onsets)]
-    return [
-        Pause(float(record * record_s), float(lateness[record]))
-        for record in range(1, records)
-        if lateness[record] != lateness[record - 1]
+def read(source: Source) -> Iterator[Block]:
+    """A part for each rate."""
+    with blaming(source.name, "no sound EDF file"):
+        header = read_header(source.file)
+        channels = [channel for channel in header.channels if not channel.is_text]
+        if not channels or not 0 < header.record_s < math.inf:
+            raise FormatError(f"{source.name} holds no signals")
+        count, rest = divmod(source.size - header.size, header.record_bytes)
+        notes, pauses, first_s = _read_annotations(source, header, count)
+    if rest or header.records not in (count, -1):
+        problem = f"it has {count} whole records, and its header says {header.records}"
+        warn(f"{source.name} is incomplete or damaged: {problem}")
+    began = header.began and header.began + datetime.timedelta(seconds=first_s)
+    described = ((x.label, x.unit, x.size / header.record_s) for x in channels)
+    parts = [
+        _Part(signals, rate_hz, notes, pauses, {"started": began.isoformat()} if began else {})
+        for rate_hz, signals in by_rate(described, is_loose=False).items()
     ]
+    done = 0
+    for records in _records(source, header, count):
+        done += len(records)
+        for part in parts:
+            values = [_values(records, channels[s.place], header.width) for s in part.signals]
+            block = part.restore(values, is_last=done == count)
+            block.rate_hz = source.request.rate_hz or block.rate_hz
+            yield block
 
 
-def _gaps_of(pauses: list[Pause], rate_hz: float) -> list[Gap]:
-    """Rounding each total, and not each pause, keeps every sample within half a period."""
+def _records(source: Source, header: Header, count: int) -> Iterator[NDArray[np.uint8]]:
+    """A row of bytes for each. There is at least one piece."""
+    step = max(_PIECE_BYTES // header.record_bytes, 1)
+    source.file.seek(header.size)
+    for at in range(0, max(count, 1), step):
+        data = source.file.read(min(step, count - at) * header.record_bytes)
+        yield np.frombuffer(data, np.uint8).reshape(-1, header.record_bytes)
+
+
+def _bytes_of(records: NDArray[np.uint8], channel: Channel, width: int) -> NDArray[np.uint8]:
+    return np.ascontiguousarray(records[:, channel.first_byte :][:, : width * channel.size])
+
+
+def _values(records: NDArray[np.uint8], channel: Channel, width: int) -> NDArray[np.float64]:
+    data = _bytes_of(records, channel, width).reshape(-1, width)
+    if width == 2:
+        codes: NDArray[Any] = data.view("<i2")
+    else:
+        codes = np.pad(data, ((0, 0), (1, 0))).view("<i4") >> 8
+    return np.asarray((codes.ravel() + float(channel.offset)) * channel.gain)
+
+
+def _read_annotations(
+    source: Source, header: Header, count: int
+) -> tuple[list[Annotation], list[Pause], float]:
+    """With onsets from the first sample, whose own comes last."""
+    texts = [channel for channel in header.channels if channel.is_text]
+    notes: list[Annotation] = []
+    onsets: list[float] = []
+    for records in _records(source, header, count) if texts else ():
+        for channel in texts:
+            rows = _bytes_of(records, channel, header.width)
+            notes += annotations.parse(np.pad(rows, ((0, 0), (0, 1))).tobytes())
+        timed = records if header.is_interrupted else records[: not onsets]
+        for row in _bytes_of(timed, texts[0], header.width):
+            if (onset := annotations.onset_of(row.tobytes())) is None and header.is_interrupted:
+                raise ValueError(f"record {len(onsets) + 1} does not say when it began")
+            onsets.append(onset or 0)
+    first_s = onsets[0] if onsets else 0
+    late_s = np.round(np.subtract(onsets, first_s) - np.arange(len(onsets)) * header.record_s, 7)
+    places = (np.flatnonzero(np.diff(late_s)) + 1).tolist()
+    notes = sorted(note._replace(onset_s=note.onset_s - first_s) for note in notes)
+    return notes, [Pause(at * header.record_s, float(late_s[at])) for at in places], first_s
+
+
+class _Part:
+    """The signals of one rate. A place counts the samples in the file, filled gaps too."""
+
+    def __init__(
+        self,
+        signals: list[Signal],
+        rate_hz: float,
+        notes: list[Annotation],
+        pauses: list[Pause],
+        meta: dict[str, Any],
+    ) -> None:
+        self.signals, self._rate_hz = signals, rate_hz
+        self._meta = describe("EDF", signals) | meta
+        self._place = self._index = 0
+        self._gaps = _gaps_of(pauses, rate_hz)
+        self._markers: list[Marker] = []
+        self._holes: list[tuple[int, int, str | None]] = []  # first, end, and whose if not all's
+        labels = {signal.label: signal.name for signal in signals if signal.scale == 1}
+        for onset_s, duration_s, text in notes:
+            index = max(round(onset_s * rate_hz), 0)
+            if pauses:  # then the file is not ours
+                self._markers.append(Marker(index, text))
+            elif match := GAPS.fullmatch(text) or PADDINGS.fullmatch(text):
+                self._holes.append((index, index + int(match[1]), None))
+                if match.re is GAPS:
+                    self._gaps.append((index, Gap(index, int(match[1]), match[2])))
+            elif (match := NO_VALUES.fullmatch(text)) and match[1] in labels:
+                self._holes.append((index, index + round(duration_s * rate_hz), labels[match[1]]))
+            else:
+                self._markers.append(Marker(index, annotations.unescaped(text)))
+
+    def restore(self, values: list[NDArray[np.float64]], *, is_last: bool) -> Block:
+        channels = {s.name: x * s.scale for s, x in zip(self.signals, values, strict=True)}
+        first, is_kept = self._place, np.ones(len(values[0]), bool)
+        self._place += len(is_kept)
+        for start, end, name in self._holes:
+            if start < self._place:
+                rows = slice(max(start - first, 0), max(end - first, 0))
+                (channels[name] if name else is_kept)[rows] = np.nan if name else False
+        self._holes = [hole for hole in self._holes if hole[1] > self._place]
+        if not is_kept.all():
+            channels = {name: values[is_kept] for name, values in channels.items()}
+        due = bisect.bisect_left(
+            self._gaps, math.inf if is_last else self._place, key=lambda x: x[0]
+        )
+        gaps, self._gaps = tuple(gap for _, gap in self._gaps[:due]), self._gaps[due:]
+        start = self._index
+        self._index += int(is_kept.sum()) + sum(gap.lost for gap in gaps)
+        for gap in gaps:
+            start += gap.lost * (gap.index == start)
+        markers = tuple(x for x in self._markers if is_last or x.index < self._index)
+        self._markers = self._markers[len(markers) :]
+        channels = unflatten(channels)
+        meta = self._meta | {
+            "aliases": {k: v for k, v in self._meta["aliases"].items() if v in channels}
+        }
+        return _adopt(channels, self._rate_hz, start, gaps, meta, markers)
+
+
+def _gaps_of(pauses: list[Pause], rate_hz: float) -> list[tuple[int, Gap]]:
+    """Each with its place. Rounding each total, and not each pause, keeps every sample within half
+    a period."""
     gaps, missing, before = [], 0, 0
     for pause in pauses:
         late = round(pause.late_s * rate_hz)
         if lost := late - before:
-            index = round(pause.after_s * rate_hz) + missing
-            gaps.append(Gap(index, max(lost, 0), "missing" if lost > 0 else "reset"))
+            place = round(pause.after_s * rate_hz)
+            cause = "missing" if lost > 0 else "reset"
+            gaps.append((place, Gap(place + missing, max(lost, 0), cause)))
         missing, before = missing + max(lost, 0), late
     return gaps
-
-
-def _name(label: str, unit: str, taken: Arrays) -> tuple[str, float]:
-    """A channel's name always tells its unit, and all leads share one."""
-    own = meaning(label) if split_unit(label)[1] else None
-    found = own or meaning(f"{label} ({unit})") or meaning(f"{label.split(' ')[0]} ({unit})")
-    if not found or found.channel in ("time_s", "sample"):
-        has_unit = not unit or split_unit(label)[1]
-        return label.lower() + ("" if has_unit else f" ({unit})"), 1
-    if found.channel not in taken:
-        return found.channel, found.scale
-    return label.lower() + found.channel.removeprefix(split_unit(found.channel)[0]), found.scale
-
-
-def _restore(
-    channels: Arrays,
-    labels: dict[str, str],
-    rate_hz: float,
-    annotations: Any,
-    pauses: list[Pause],
-    request: Request,
-) -> Block:
-    is_kept = np.ones(len(next(iter(channels.values()))), bool)
-    gaps, markers = _gaps_of(pauses, rate_hz), []
-    for onset_s, duration_s, text in annotations:
-        index = max(round(onset_s * rate_hz), 0)
-        if pauses:  # then the file is not ours
-            markers.append(Marker(index, text))
-        elif match := _GAP.fullmatch(text) or _PADDING.fullmatch(text):
-            is_kept[index : index + int(match[1])] = False
-            gaps += [Gap(index, int(match[1]), match[2])] if match.re is _GAP else []
-        elif (match := _NO_VALUE.fullmatch(text)) and match[1] in labels:
-            channels[labels[match[1]]][index : index + round((duration_s or 0) * rate_hz)] = np.nan
-        else:
-            is_escaped = text.startswith("\\") and _LIKE_OURS.fullmatch(text)
-            markers.append(Marker(index, text[1:] if is_escaped else text))
-    if not is_kept.all():
-        channels = {name: values[is_kept] for name, values in channels.items()}
-    channels = unflatten(channels)
-    aliases = {label: name for label, name in labels.items() if label != name in channels}
-    meta = {"format": "EDF", "aliases": aliases}
-    start = int(is_kept.argmax()) if len(is_kept) else 0
-    return _adopt(channels, request.rate_hz or rate_hz, start, tuple(gaps), meta, tuple(markers))

@@ -16,13 +16,15 @@ from bioafe._text.plain_columns import flatten, split_unit
 from bioafe._text.request import warn
 from bioafe.block import Block, _adopt
 from bioafe.io._formats._shared.spool import Spool
-from bioafe.io._formats.edf.reader import GAP, NO_VALUE, PADDING, escaped
+from bioafe.io._formats.edf.annotations import GAP, NO_VALUE, PADDING, escaped
 
 _TOP = 32_767
 _UNITS = {"µA": "uA", "µS": "uS", "Ω": "Ohm", "°": "deg"}
 _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
 _MOST_LOST = 1 << 31  # each lost sample takes room in the file
 _FILL_ROWS = 1 << 16
+_RECORD_BYTES = 61_440  # the most that the specification recommends
+_CLOCK_BYTES = 24
 
 
 class _Signal(NamedTuple):
@@ -61,13 +63,9 @@ def write(file: BinaryIO, spool: Spool) -> None:
     origin, lost = min([spool.start, *(gap.index for gap in gaps)]), sum(g.lost for g in gaps)
     if lost > _MOST_LOST:
         raise ValueError(f"EDF would have to fill gaps of {lost} samples; choose csv or npz")
-    size, duration = _record_size(spool.rate_hz)
     total = spool.rows + lost
-    records = max(-(-total // size), 1)
     notes = [(gap.index - origin, gap.lost, GAP.format(gap.lost, gap.cause)) for gap in gaps]
     notes += [(max(marker.index - origin, 0), 0, escaped(marker.text)) for marker in spool.markers]
-    if padding := records * size - total:
-        notes.append((total, padding, PADDING.format(padding)))
     # The row before which each gap lies, and how many samples are lost up to and with it.
     missing = np.cumsum([0, *(gap.lost for gap in gaps)])
     rows = np.array([gap.index - origin for gap in gaps], np.int64) - missing[:-1]
@@ -80,26 +78,64 @@ def write(file: BinaryIO, spool: Spool) -> None:
             )
             notes.append((int(first), int(last + 1 - first), NO_VALUE.format(signals[-1].label)))
 
-    lists = [_annotation(*note, size / float(duration)) for note in sorted(notes)]
-    each = -(-len(lists) // records)
-    groups = [b"".join(lists[at : at + each]) for at in range(0, len(lists), each or 1)]
-    clock_bytes = len(f"+{records * Decimal(duration):f}") + 4
-    note_words = (clock_bytes + max(map(len, groups), default=0) + 1) // 2
-    file.write(_header(signals, spool.meta, records, duration, size, note_words))
+    began = _began(spool.meta, origin / spool.rate_hz)
+    plan = _plan(notes, total, len(signals), spool.rate_hz, began)
+    size, duration, records, groups, note_words = plan
+    file.write(_header(signals, began, records, duration, size, note_words))
+    fraction, padding = _fraction(began), records * size - total
     done, losses = 0, Counter[int]()
     for row, gap in zip(rows.tolist(), gaps, strict=True):
         losses[row] += gap.lost
     for table in _records(signals, spool, losses, padding, size):
         for record in table:
-            clock = f"+{done * Decimal(duration):f}\x14\x14\0".encode()
+            clock = f"+{fraction + done * Decimal(duration):f}\x14\x14\0".encode()
             note = clock + (groups[done] if done < len(groups) else b"")
             file.write(record.tobytes() + note.ljust(2 * note_words, b"\0"))
             done += 1
 
 
-def _record_size(rate_hz: float) -> tuple[int, str]:
+def _began(meta: dict[str, Any], later_s: float) -> datetime.datetime | None:
+    """If the header's two digits can hold the year."""
+    if not isinstance(meta.get("started"), str):
+        return None
+    began = datetime.datetime.fromisoformat(meta["started"]) + datetime.timedelta(seconds=later_s)
+    began = began.astimezone(datetime.UTC) if began.tzinfo else began
+    return began if 1985 <= began.year <= 2084 else None
+
+
+def _fraction(began: datetime.datetime | None) -> Decimal:
+    """The header has whole seconds, so every onset includes the rest."""
+    return (Decimal(began.microsecond if began else 0) / 10**6).normalize()
+
+
+def _plan(
+    notes: list[tuple[int, int, str]],
+    total: int,
+    signals: int,
+    rate_hz: float,
+    began: datetime.datetime | None,
+) -> tuple[int, str, int, list[bytes], int]:
+    """Samples per record, its duration, how many there are, each one's annotations, and the room
+    for those. Shorter records share them out more thinly."""
+    most, fraction = max((_RECORD_BYTES - 256) // (2 * signals), 1), _fraction(began)
+    while True:
+        size, duration = _record_size(rate_hz, most)
+        records = max(-(-total // size), 1)
+        padding = records * size - total
+        listed = sorted([*notes, *[(total, padding, PADDING.format(padding))] * bool(padding)])
+        lists = [_annotation(*note, size / float(duration), float(fraction)) for note in listed]
+        each = -(-len(lists) // records)
+        groups = [b"".join(lists[at : at + each]) for at in range(0, len(lists), each or 1)]
+        words = (_CLOCK_BYTES + max(map(len, groups), default=0) + 1) // 2
+        is_hopeless = size == 1 or (each <= 1 and 2 * words > _RECORD_BYTES)
+        if 2 * (size * signals + words) <= _RECORD_BYTES or is_hopeless:
+            return size, duration, records, groups, words
+        most = size // 2
+
+
+def _record_size(rate_hz: float, most: int) -> tuple[int, str]:
     """Samples per record, and its duration in eight characters, that best give this rate."""
-    usual = max(rate_hz * (0.1 if rate_hz > 10_000 else 1), 1)
+    usual = min(max(rate_hz * (0.1 if rate_hz > 10_000 else 1), 1), most)
     sizes = {round(rate_hz * seconds) for seconds in (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100)}
     sizes |= set(range(max(round(usual) - 500, 1), round(usual) + 500))
 
@@ -107,7 +143,7 @@ def _record_size(rate_hz: float) -> tuple[int, str]:
         error = abs(float(_number(size / rate_hz, None)) * rate_hz / size - 1)
         return max(error, 1e-12), abs(math.log(size / usual))
 
-    size = min((size for size in sizes if 0 < size <= max(20 * usual, 1000)), key=fault)
+    size = min((size for size in sizes if 0 < size <= min(max(20 * usual, 1000), most)), key=fault)
     return size, _number(size / rate_hz, None)
 
 
@@ -158,13 +194,13 @@ def _holes(pieces: Iterable[NDArray[Any]]) -> Iterator[tuple[int, int]]:
     return zip(edges[::2], [*edges, done][1::2], strict=False)
 
 
-def _annotation(index: int, length: int, text: str, rate_hz: float) -> bytes:
-    def seconds(count: int) -> str:
-        return f"{count / rate_hz:.7f}".rstrip("0").rstrip(".")
+def _annotation(index: int, length: int, text: str, rate_hz: float, fraction_s: float) -> bytes:
+    def seconds(count: int, offset_s: float = 0) -> str:
+        return f"{count / rate_hz + offset_s:.7f}".rstrip("0").rstrip(".")
 
     duration = f"\x15{seconds(length)}" if length else ""
     text = re.sub(r"[\0-\x1f]", " ", text) or " "
-    return f"+{seconds(index)}{duration}\x14{text}\x14\0".encode(errors="replace")
+    return f"+{seconds(index, fraction_s)}{duration}\x14{text}\x14\0".encode(errors="replace")
 
 
 def _records(
@@ -198,16 +234,14 @@ def _filled(
 
 def _header(
     signals: list[_Signal],
-    meta: dict[str, Any],
+    began: datetime.datetime | None,
     records: int,
     duration: str,
     size: int,
     note_words: int,
 ) -> bytes:
-    began, date = datetime.datetime(1985, 1, 1), "X"  # how EDF+ says that it is unknown
-    if isinstance(meta.get("started"), str):
-        began = datetime.datetime.fromisoformat(meta["started"])
-        date = f"{began:%d}-{_MONTHS.split()[began.month - 1]}-{began:%Y}"
+    date = f"{began:%d}-{_MONTHS.split()[began.month - 1]}-{began:%Y}" if began else "X"
+    began = began or datetime.datetime(1985, 1, 1)  # how EDF+ says that it is unknown
     count = len(signals) + 1
     general = ["0", "X X X X", f"Startdate {date} X X bioafe", f"{began:%d.%m.%y%H.%M.%S}"]
     general += map(str, (256 * (count + 1), "EDF+C", records, duration, count))

@@ -24,6 +24,8 @@ class Reader:
         records, messages = Records(self._file), 0
         for record in records:
             if type(record) is tuple:
+                if self._clock_ns is None:
+                    self._look_ahead()
                 messages += 1
                 if entry := self._entry(record):
                     yield entry
@@ -39,6 +41,15 @@ class Reader:
         self.is_complete = records.is_complete
         if self.is_complete and self._clock_ns is None:
             raise self._foreign()
+
+    def _look_ahead(self) -> None:
+        """In another program's copy, the metadata may follow the messages."""
+        place, records = self._file.tell(), Records(self._file, unpacks=False)
+        for record in records:
+            if isinstance(record, records.kinds.Metadata) and record.name == "bioafe":
+                self._check_version(record.metadata)
+                break
+        self._file.seek(place)
 
     def _foreign(self) -> FormatError:
         return FormatError(f"{self.source} is an MCAP file, but no bioafe recording")
@@ -58,7 +69,8 @@ class Reader:
         topic = self._topics.get(channel, "")
         payload: Any = data
         if topic == "received":
-            arrived_s = (published_ns and published_ns - self._clock_ns) // 1000 / 1e6
+            is_timed = published_ns not in (0, logged_ns)  # the first release wrote 0 for none
+            arrived_s = (published_ns - self._clock_ns) // 1000 / 1e6 if is_timed else 0.0
             if self._link:
                 payload, self._link = Chunk(data, arrived_s=arrived_s, **self._link), {}
             else:

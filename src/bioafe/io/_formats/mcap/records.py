@@ -27,8 +27,9 @@ Message: TypeAlias = tuple[int, int, int, bytes]  # channel, log time, publish t
 class Records:
     """Gives each Message, some of the library's records, and None for a damaged stretch."""
 
-    def __init__(self, file: BinaryIO) -> None:
-        self._file, self.is_complete = file, False
+    def __init__(self, file: BinaryIO, *, unpacks: bool = True) -> None:
+        self._file, self._unpacks, self.is_complete = file, unpacks, False
+        self._is_chunked = False
         self.kinds = _extras.require("mcap.records", extra="files")
         self._stream_of = _extras.require("mcap.data_stream", extra="files").ReadDataStream
         self._zstd = _extras.require("zstandard", extra="files").ZstdDecompressor()
@@ -44,7 +45,7 @@ class Records:
                     yield from found
                 self.is_complete = is_whole
                 return
-            except (OSError, FormatError):
+            except (OSError, FormatError, MemoryError, ImportError):
                 raise
             except Exception:  # a cut or damage can fail in any layer
                 is_whole = False
@@ -53,11 +54,15 @@ class Records:
             yield None
 
     def _next(self) -> list[Any] | None:
-        """None at the end. A message outside a chunk has no checksum, and is passed over."""
-        opcode, length = _PREFIX.unpack(self._read(_PREFIX.size))
-        if opcode == _CHUNK:
+        """None at the end."""
+        opcode, length = _PREFIX.unpack(prefix := self._read(_PREFIX.size))
+        if opcode == _CHUNK and self._unpacks:
+            self._is_chunked = True
             return self._split(self._unpack(length))
         body = self._read(length)
+        # Among chunks, a message by itself is damage, and has no checksum to show that.
+        if opcode == _MESSAGE and not self._is_chunked:
+            return self._split(prefix + body)
         if opcode == _FOOTER and self._read(len(MAGIC)) != MAGIC:
             raise ValueError("the footer is not at the end")
         if opcode == _FOOTER:

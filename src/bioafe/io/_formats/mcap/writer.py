@@ -61,7 +61,8 @@ class Writer:
             names = "dropped", "pause_s", "pause_at"
             self._message("link", time_ns, {name: getattr(chunk, name) for name in names})
         arrived_ns = self._clock_ns + 1000 * round(chunk.arrived_s * 1e6) if chunk.arrived_s else 0
-        self._mcap.add_message(self._channels["received"], time_ns, chunk.data, arrived_ns)
+        channel = self._channels["received"]
+        self._mcap.add_message(channel, time_ns, chunk.data, arrived_ns or time_ns)
         self._place["received_bytes"] += len(chunk.data) + chunk.dropped
 
     def _message(self, topic: str, time_ns: int, payload: Any) -> None:
