@@ -112,7 +112,8 @@ def _describe(kind: Kind, name: str | None, size: int) -> str:
 
 
 def batches(blocks: Iterable[Block], rows: int = 1 << 16) -> Iterator[Block]:
-    """The same stream in pieces of about so many rows. There is at least one."""
+    """The same stream in pieces of about so many rows, or fewer if they are wide. There is at
+    least one."""
     waiting: list[Block] = []
     size, is_empty = 0, True
     for block in renumber(blocks):
@@ -127,7 +128,7 @@ def batches(blocks: Iterable[Block], rows: int = 1 << 16) -> Iterator[Block]:
         for piece in pieces:
             waiting.append(piece)
             size, is_empty = size + len(piece), False
-            if size >= rows or len(waiting) >= 4096:
+            if size >= rows or size * len(piece._arrays) >= 16 * rows or len(waiting) >= 4096:
                 yield join(waiting)
                 waiting, size = [], 0
     if is_empty:

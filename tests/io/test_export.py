@@ -1,13 +1,16 @@
 """Exports, read back by the programs that they are for."""
 
 import json
+import warnings
 
+import mne
 import numpy as np
 import openpyxl
 import pandas as pd
 import pyedflib
 import pytest
 from impedance import preprocessing
+from places import FIXTURES
 
 import bioafe
 from bioafe import Block, FormatWarning, Gap, Marker
@@ -247,3 +250,41 @@ def test_a_spectrum_is_drawn_as_nyquist_and_bode(run, monkeypatch, tmp_path):
     nyquist, size, phase = (axes.lines[0] for axes in drawn(run, monkeypatch, tmp_path, block))
     assert nyquist.get_xydata().tolist() == [[3, 4], [1, 1]]
     assert (size.get_ydata()[0], phase.get_ydata()[1]) == (5, -45)
+
+
+def test_mne_leaves_out_what_was_filled_and_has_the_start(tmp_path):
+    block = trace(rate_hz=250)
+    block.meta["started"] = "2026-12-20T11:00:00.375000+01:00"
+    bioafe.write(tmp_path / "a.edf", block)
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        raw = mne.io.read_raw_edf(tmp_path / "a.edf", verbose="error")
+        signal = raw.get_data("code", reject_by_annotation="NaN", verbose="error")[0]
+    missing = [*range(40, 50), *range(100, 130), *range(2530, 2750)]
+    assert np.flatnonzero(np.isnan(signal)).tolist() == missing
+    with pyedflib.EdfReader(str(tmp_path / "a.edf")) as edf:
+        assert (edf.starttime_hour, edf.starttime_subsecond) == (10, 3_750_000)  # of 100 ns
+    assert bioafe.read(tmp_path / "a.edf").meta["started"] == "2026-12-20T10:00:00.375000+00:00"
+
+
+@pytest.mark.parametrize(
+    ("channels", "rate_hz", "notes"), [(40, 1000, 0), (4, 1e5, 0), (1, 9e3, 5000)]
+)
+def test_edf_records_keep_to_the_recommended_size(tmp_path, channels, rate_hz, notes):
+    arrays = {f"x{i}": np.arange(9000) % 99 for i in range(channels)}
+    block = Block(arrays, rate_hz=rate_hz, markers=[Marker(i, "a long note") for i in range(notes)])
+    bioafe.write(tmp_path / "a.edf", block)
+    data = (tmp_path / "a.edf").read_bytes()
+    assert (len(data) - int(data[184:192])) / int(data[236:244]) <= 61_440
+    again = bioafe.read(tmp_path / "a.edf")
+    assert (again.rate_hz, again.markers) == (rate_hz, block.markers)
+    assert again["x0"].tolist() == arrays["x0"].tolist()
+
+
+@pytest.mark.parametrize("suffix", ["edf", "xlsx"])
+def test_exports_of_the_first_release_read_as_before(suffix):
+    block = bioafe.read(FIXTURES / f"export_v1.{suffix}")
+    expected = np.where(abs(np.arange(40) - 6) <= 1, np.nan, np.arange(40) / 8)
+    np.testing.assert_allclose(block["ecg_mv"], expected, atol=1e-4)
+    assert (block.rate_hz, block["code"].tolist()) == (16, list(range(40)))
+    assert [(gap.index, gap.lost) for gap in block.gaps] == [(10, 4), (30, 0)]
+    assert block.markers == (Marker(20, "=go"), Marker(21, "padding: 3 samples"))

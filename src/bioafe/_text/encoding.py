@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from bioafe.errors import FormatError
 
 MAX_LINE_BYTES = 64 << 20  # a day's ECG on one line is 20 MB
-PIECE_BYTES = 1 << 21
+PIECE_BYTES = 1 << 20
 _SNIFF_BYTES = 1 << 16
 _CONTROLS = bytes(set(range(32)) - set(b"\t\n\r\f\x1b"))
 _WORD = re.compile(rb"[\x80-\xff](?:[@-~]?[\x80-\xff]){2,}[@-~]?")  # in no Western language
@@ -85,7 +85,7 @@ def joined(pieces: Iterable[Text]) -> Text:
 
 
 def text_pieces(file: BinaryIO, source: str) -> Iterator[Text]:
-    """Whole lines, a few megabytes at a time. There is at least one piece."""
+    """Whole lines, a megabyte or two at a time. There is at least one piece."""
     file.seek(0)
     head = file.read(_SNIFF_BYTES)
     wide = _find_wide_encoding(head)

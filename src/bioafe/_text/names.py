@@ -22,14 +22,14 @@ _PREFIXES |= {"milli": 1e-3, "k": 1e3, "kilo": 1e3, "meg": 1e6, "mega": 1e6, "g"
 _PREFIX = f"(?P<prefix>{'|'.join(_PREFIXES)})"
 _OHM = _PREFIX + r"(?P<unit>ohms?|Ω|\?)"  # a code page without Ω leaves a question mark
 _HZ = _PREFIX + "(?P<unit>hz|hertz)|(?P<angular>rad/s)"
-_ANGLE = r"(?P<unit>deg(?:rees?)?|grad|[^\0-~]|\?)|(?P<angular>rad(?:ians?)?)"
+_ANGLE = r"(?P<unit>deg(?:rees?)?|grad|[^\0-~]|\?)|(?P<angular>rad(?:ians?|s)?)"
 _VOLT, _AMPERE = _PREFIX + "(?P<unit>v|volts?)", _PREFIX + "(?P<unit>a|amps?)"
 _SIEMENS = _PREFIX + "(?P<unit>s|siemens|mho)"
 
 # Channel, its unit in base units, strong names, weak names, units. A space stands for any joint.
 _Z = r"(?:z|impedance)"
 _QUANTITIES = (
-    ("freq_hz", 1, r"freq\.?|frequen\w+|fréquence|frecuencia|frequência", "f|", _HZ),
+    ("freq_hz", 1, r"freq\.?|frequen\w+?|fréquence|frecuencia|frequência", "f|", _HZ),
     (
         "z_real_ohm",
         1,
@@ -98,7 +98,7 @@ _WITH_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]](?:-data)?")
 # Each with the name that it stands for. A part comes before the whole.
 _TELLING = {word: word for word in ("real", "imaginary", "imag", "phase", "magnitude", "impedance")}
 _TELLING |= {word: word for word in ("frequency", "ecg", "ekg", "eda", "gsr", "conductance")}
-_TELLING |= {"skin": "impedance", "galvanic": "eda"}
+_TELLING |= {"mag": "magnitude", "skin": "impedance", "galvanic": "eda", "conductivity": "eda"}
 _DERIVED = re.compile(
     r"calc\w*|fit\w*|model|sim\w*|err\w*|std\w*|sd|dev\w*|sigma|ref\w*|min|max|delta|minus|neg\w*|"
     r"range|status|quality|rate|peaks?|tonic|phasic|scr|offset|gain|start|stop|step|sampl\w+|"
@@ -110,7 +110,7 @@ _SIGNAL_NAMES = {
         r"(?:$|_mv$| \(.?v\)$)",
         re.IGNORECASE,
     ),
-    "eda": re.compile(r"(?<![a-z])(?:eda|gsr|scl?)(?![a-z])|conductance|electrodermal", re.I),
+    "eda": re.compile(r"(?<![a-z])(?:eda|gsr|scl?)(?![a-z])|conductance|electrodermal|^ea$", re.I),
 }
 
 

@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> None:
     first, rate_hz, blocks = read_signal(args, BeatDetector._CHANNELS, "ecg")
     channel = pick_signal(first, args, BeatDetector._CHANNELS, "ecg")
     detector, excerpts = BeatDetector(rate_hz, channel=channel), _Excerpts(rate_hz)
-    picture, parts, known, end = _Picture(rate_hz, channel), [], 0, first.start
+    picture, parts, known, end = _Picture(rate_hz, channel, args.plot), [], 0, first.start
     for block in blocks:
         parts.append((detector.feed(block), detector._details()))
         values, indices = values_of(block, channel, ()), block.indices()
@@ -106,8 +106,8 @@ def _list(found: EcgSummary) -> str:
 class _Picture:
     """The whole trace, and the very samples around the first beats."""
 
-    def __init__(self, rate_hz: float, channel: str) -> None:
-        self._rate_hz, self._channel, self._whole = rate_hz, channel, Curve(rate_hz)
+    def __init__(self, rate_hz: float, channel: str, path: str | None) -> None:
+        self._rate_hz, self._channel, self._whole = rate_hz, channel, Curve(rate_hz, path)
         self._recent = self._near = np.empty((2, 0))  # rows of times and values
         self._tops: list[Reals] = []
         self._first_s, self._start_s = math.nan, math.nan
@@ -127,7 +127,10 @@ class _Picture:
     def draw(self, figure: Any, found: EcgSummary, last_beats: Indices) -> None:
         self.add(np.empty(0), np.empty(0), last_beats)
         close_up, whole, rate = figure.subplots(3)
-        near, (time_s, values) = Curve(self._rate_hz), self._near[:, self._near[0] >= self._first_s]
+        near, (time_s, values) = (
+            Curve(self._rate_hz, None),
+            self._near[:, self._near[0] >= self._first_s],
+        )
         near.add(time_s, values)
         for axes, curve, size in ((close_up, near, 7), (whole, self._whole, 3)):
             curve.draw(axes)

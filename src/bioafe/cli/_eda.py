@@ -73,7 +73,10 @@ def _scale_of_raw(values: Any, channel: str) -> float:
         return 1
     is_volts = re.search(r"_mv$|\(.?v(?:olts?)?\)$", channel, re.IGNORECASE)
     is_codes = np.ptp(known) and not np.any(known % 1)
-    if not (is_volts or is_codes) or (level := np.median(known[known > 0])) > 4 * MOST_USIEMENS:
+    level = np.median(known[known > 0])
+    if not (is_volts or is_codes) and level <= MOST_USIEMENS:
+        print(f"bioafe: assumed that {channel!r} is in µS", file=sys.stderr)
+    if not (is_volts or is_codes) or level > 4 * MOST_USIEMENS:
         return 1
     what = "volts" if is_volts else "a converter's codes"
     print(f"bioafe: {channel!r} holds {what}, not µS, and so do the results", file=sys.stderr)
@@ -92,7 +95,7 @@ class _Parts:
 
     def __init__(self, rate_hz: float, scale: float, args: argparse.Namespace) -> None:
         self._rate_hz, self._scale, self._is_open = rate_hz, scale, False
-        self.curves = {name: Curve(rate_hz) for name in _CURVES if args.plot is not None}
+        self.curves = {name: Curve(rate_hz, args.plot) for name in _CURVES if args.plot is not None}
         self.tonic_sum, self.sound, self.end_s = 0.0, 0, 0.0
         self.spans: list[list[float]] = []
 

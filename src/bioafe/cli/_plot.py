@@ -8,7 +8,7 @@ from bioafe.cli._shared.console import report
 from bioafe.cli._shared.figure import picture
 from bioafe.cli._shared.input_files import add_file_arguments, file_pieces
 from bioafe.cli._shared.plot_spectrum import draw_spectrum
-from bioafe.cli._shared.plot_traces import as_text, draw_traces
+from bioafe.cli._shared.plot_traces import MOST_AXES, as_text, draw_traces
 from bioafe.errors import FormatError
 from bioafe.io._traces import Traces, is_spectrum
 
@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> None:
         if kind := "spectrum" * is_spectrum(first):
             draw_spectrum(figure, join(list(blocks)))
         else:
-            traces = Traces(args.first, args.last)
+            traces = Traces(args.first, args.last, MOST_AXES)
             for block in blocks:
                 traces.add(block)
             draw_traces(figure, traces)

@@ -21,13 +21,16 @@ _TITLES |= {"magnitude": "|Z|", "impedance": "Impedance"}
 class Traces:
     """Places are in seconds if `is_timed`, and else in samples. Curves are NaN in a gap."""
 
-    def __init__(self, first: float = -math.inf, last: float = math.inf) -> None:
+    def __init__(
+        self, first: float = -math.inf, last: float = math.inf, most_titles: float = math.inf
+    ) -> None:
         self.gaps: list[tuple[float, float]] = []
         self.markers: list[tuple[float, str]] = []
+        self.left_out: set[str] = set()  # the titles beyond `most_titles`
         self.is_timed: bool | None = None
         self.zero_s = self.end = 0.0  # the places of index 0 and of the latest sample
         self._pieces: dict[tuple[str, int], list[Curve]] = {}
-        self._first, self._last = first, last
+        self._first, self._last, self._most_titles = first, last, most_titles
 
     def add(self, block: Block) -> None:
         if not len(block):
@@ -50,12 +53,15 @@ class Traces:
         breaks = np.searchsorted(indices, [gap.index for gap in block.gaps])
         x = np.insert(x, breaks, x[breaks.clip(max=len(x) - 1)])
         is_shown = (x >= self._first) & (x <= self._last)
-        for title, values in _signals(block).items() if is_shown.any() else ():
+        for place, (title, values) in enumerate(_signals(block).items() if is_shown.any() else ()):
+            if place >= self._most_titles:
+                self.left_out.add(title)
+                continue
             for number, column in enumerate(values.reshape(len(block), -1).T):
                 y = np.insert(np.where(np.isfinite(column), column, np.nan), breaks, np.nan)
                 pieces = self._pieces.setdefault((title, number), [])
                 pieces.append((x[is_shown], y[is_shown]))
-                if sum(len(piece[0]) for piece in pieces) > 8 * _SPANS:
+                if sum(len(piece[0]) for piece in pieces) > 4 * _SPANS:
                     pieces[:] = [_thinned(pieces)]
 
     def forget_before(self, place: float) -> None:

@@ -19,6 +19,8 @@ def reconcile(table: Table, columns: list[Column], *, is_given: bool) -> list[Co
     """The same, with any sign or unit corrected that the numbers disprove."""
     found = {c.meaning.channel: c for c in columns if c.meaning and table.is_numeric(c.place)}
     spectrum = _Spectrum(table, found)
+    if table.is_malformed[:20_000].all():
+        return columns
     if {"z_real_ohm", "z_imag_ohm"} <= found.keys():
         if "magnitude_ohm" in found:
             spectrum.check_magnitude(is_given)
@@ -39,7 +41,8 @@ class _Spectrum:
     def _values(self, channel: str) -> _Values:
         place, _, meaning, _ = self._found[channel]
         assert meaning
-        return np.asarray(self._table.values[place, :20_000] * meaning.scale)
+        is_sound = ~self._table.is_malformed[:20_000]
+        return np.asarray(self._table.values[place, :20_000][is_sound] * meaning.scale)
 
     def _rescale(self, channel: str, factor: float) -> None:
         column = self._found[channel]

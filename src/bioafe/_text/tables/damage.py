@@ -31,11 +31,13 @@ def without_others(table: Table, columns: list[Column], assumed: list[str]) -> T
     is_other = np.zeros(len(table.lines), bool)
     for column in columns:
         if column.meaning and column.meaning.channel == "freq_hz":
-            is_other = table.values[column.place] == 0
+            is_other = (table.values[column.place] == 0) & ~table.is_malformed
     if is_other.all():
         is_other[:] = False
     elif count := int(np.count_nonzero(is_other)):
         assumed.append(f"{count} rows at 0 Hz are not of the spectrum")
+    if len(table.names) > 1 == table.widths[0] and table.values[0, 0] == len(table.lines) - 1:
+        is_other[0] = True  # it counts those below
     if table.text.is_last and (count := _count_totals(table)):
         is_other[-count:] = True
         place = f"{table.source}, line {table.lines[-count]}"
@@ -59,9 +61,9 @@ def _is_summary(line: bytes) -> bool:
     return bool(_SUMMARY.match(line) and re.search(rb"\d", line))
 
 
-def check_explained(table: Table, is_damaged: _Mask) -> None:
+def _check_explained(table: Table, is_damaged: _Mask, above: bytes) -> None:
     """A table that leaves much of its file unexplained is likely to be no table at all."""
-    rows, above = len(table.lines), table.text.data[: table.starts[0]]
+    rows = len(table.lines)
     has_words = np.any(table.kinds[:, is_damaged] == Kind.TEXT, axis=0)
     misfits = np.flatnonzero(is_damaged)[has_words | table.is_malformed[is_damaged]]
     if len(misfits) > max(3, rows / 5):
@@ -80,9 +82,12 @@ def check_explained(table: Table, is_damaged: _Mask) -> None:
 
 
 def judge_rows(
-    table: Table, columns: list[Column], request: Request, meta: dict[str, Any]
+    table: Table, columns: list[Column], request: Request, meta: dict[str, Any], above: bytes | None
 ) -> tuple[_Mask, _Mask]:
-    """Which rows are damaged, and which repeat the header. It reports all damage."""
+    """Which rows are damaged, and which repeat the header. It reports all damage.
+
+    Given the text `above` its rows, the table must explain the file.
+    """
     numeric = [c for c in columns if table.is_numeric(c.place)]
     holes = {c.place: mask for c in numeric if (mask := _holes(table, c.place)) is not None}
     roles = {c.place: c.meaning.channel if c.meaning else "" for c in numeric}
@@ -100,8 +105,8 @@ def judge_rows(
 
     is_restart = _find_repeated_headers(table, is_damaged)
     is_damaged &= ~is_restart
-    if request.columns is None and not table.natures:
-        check_explained(table, is_damaged)
+    if above is not None:
+        _check_explained(table, is_damaged, above)
     is_holed = np.any([*holes.values()], axis=0) & ~(is_damaged | is_restart) if holes else []
     damaged: list[int] = []
     for is_hit, fate in ((is_damaged, "is damaged and was left out"), (is_holed, _HOLED)):

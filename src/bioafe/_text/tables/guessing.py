@@ -164,7 +164,8 @@ def _is_sweep(freq_hz: _Values) -> bool:
 def _read_spectrum(sample: _Values, assumed: list[str]) -> tuple[str, str]:
     """Re Z and Im Z, unless Kramers-Kronig speaks for another reading."""
     freq_hz, first, second = bode.one_sweep(*sample)
-    if _is_slow(freq_hz) or np.mean(sample[1] < 0) > 0.25:
+    is_fixed = len(freq_hz) == 1 < len(sample[0]) - 2
+    if (is_fixed and sample[2].max() > 0) or _is_slow(freq_hz) or np.mean(sample[1] < 0) > 0.25:
         raise _OpenError("they may be no spectrum")
     turns = np.radians(second), -np.radians(second), second
     spectra = [first + 1j * second, first - 1j * second, *(first * np.exp(1j * x) for x in turns)]
@@ -177,7 +178,7 @@ def _read_spectrum(sample: _Values, assumed: list[str]) -> tuple[str, str]:
     misfits = {names: bode.misfit(freq_hz, z_ohm) for names, z_ohm in readings.items()}
     best = min(misfits, key=misfits.__getitem__)
     chosen = best if bode.is_clearly_better(misfits[best], misfits[_PARTS]) else _PARTS
-    if len(freq_hz) >= _FEWEST_POINTS or len(freq_hz) == 1 < len(sample[0]) - 2:
+    if len(freq_hz) >= _FEWEST_POINTS or is_fixed:
         _check_choice(chosen, readings, misfits)
     why = "" if chosen == _PARTS else ", since only that obeys Kramers-Kronig"
     assumed.append(f"the three columns are frequency in Hz, and {_READINGS[chosen]}{why}")

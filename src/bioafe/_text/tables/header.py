@@ -20,7 +20,7 @@ _UNIT = re.compile(
 _LONGER_UNIT = re.compile(
     r"[(\[]?(?:(?:micro|milli)?(?:sec(?:onds)?|volts?|siemens)|\w/\S+)[)\]]?", re.I
 )
-_NO_UNIT = re.compile(r"no[ _]units?|n/?a|none|a\.?u\.?|(?:un)?cal|raw", re.IGNORECASE)
+_NO_UNIT = re.compile(r"no[ _]units?|n/?a|none|a\.?u\.?|(?:un)?cal|(?-i:RAW)", re.IGNORECASE)
 _RULE = re.compile(rb"(?=.*?(?:---|===|___))[-=_+,;|\s]*+")
 _BROKEN = re.compile(rb"\s*(?:[-+.]?\d(?!.*[A-Za-z]{2}).*|#[A-Z/0]+[!?]?|!)\s*")
 
@@ -127,7 +127,8 @@ def _are_units(cells: list[str]) -> bool:
     """All are, or most and no other is a name."""
     units = [x for x in cells if any(p.fullmatch(x) for p in (_UNIT, _LONGER_UNIT, _NO_UNIT))]
     if len(units) == len(cells):
-        return all(map(_UNIT.fullmatch, cells)) or len(cells) > 2 or not any(map(is_name, cells))
+        is_plain = all(_UNIT.fullmatch(x) or _NO_UNIT.fullmatch(x) for x in cells)
+        return is_plain or len(cells) > 2 or not any(map(is_name, cells))
     is_most = 2 * sum(len(unit) > 1 for unit in units) >= max(len(cells), 4)
     return is_most and not any(is_name(cell) for cell in cells[:_MOST_WORDS] if cell not in units)
 

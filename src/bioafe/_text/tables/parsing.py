@@ -126,13 +126,14 @@ def _split_one_line(text: Text) -> Text | None:
     start = text.data.rfind(b"\n", 0, len(text.data) - 1 - _blank_end(text.data)) + 1
     if start > 200 or re.search(rb"[,;\t].*[,;\t]|^\s*[-+.\d]", text.data[:start], re.MULTILINE):
         return None
-    line = text.data[start:].strip()
-    mark = next((mark for mark in (b"\t", b";", b", ", b" ", b",") if mark in line[:200]), None)
-    if not mark or line.count(mark) < _SHORTEST_ROW_OF_SAMPLES or re.match(rb"\D\D", line):
+    front = text.data[start : start + 4000].strip()
+    mark = next((mark for mark in (b"\t", b";", b", ", b" ", b",") if mark in front[:200]), None)
+    if not mark or front.count(mark) < _SHORTEST_ROW_OF_SAMPLES or re.match(rb"\D\D", front):
         return None
     if text.data.count(mark, 0, start) >= _SHORTEST_ROW_OF_SAMPLES:
         return None
-    return replace(text.part(start), data=line.replace(mark, b"\n") + b"\n")
+    line = text.part(start)
+    return replace(line, data=line.data.replace(mark, b"\n"), stamps=None)
 
 
 def _blank_end(data: bytes) -> int:

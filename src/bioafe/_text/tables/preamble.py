@@ -12,7 +12,8 @@ _MOST_LINES, _MOST_RATES = 300, 4
 _ROW = re.compile(r"""[\s"']*[-+.]?\d[^A-DF-Za-df-z]*""")
 _COMMENT = re.compile(r"^\s*(?:[#%!;*]+|//)\s*")
 _PAIR = re.compile(r"""["']?([^\W\d][^:=,;\t"']{0,60}?)["']?\s*(:=|[:=,;\t])\s*(.*)""")
-_NEXT_PAIR = re.compile(r"[,;|\t]\s*(?=[^\W\d][\w ()]*[:=])| +(?=[^\W\d]\w*=)")
+_NEXT_PAIR = re.compile(r"[,;|\t]\s*(?=[^\W\d][\w ()]*[:=])")
+_SPACED_PAIR = re.compile(r"(=\S[^=,;|\t]*?) +(?=[^\W\d]\w*=)")
 _AMOUNT = re.compile(r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)\s*(\S*(?: ?/ ?\w+| per \w+)?)", re.I)
 _RATE = re.compile(
     r"sampl\w*(?:rate|freq)|samplespersec|abtast|messrate|chantillonnage|muestreo|amostragem|"
@@ -102,7 +103,8 @@ def _pairs(lines: list[str]) -> Iterator[tuple[int, str, str, Any]]:
             number += found[1]
             yield from ((number, key, ":", value) for key, value in _flat(found[0], 0))
         else:
-            pairs = map(_PAIR.fullmatch, _NEXT_PAIR.split(lines[number][:2000]))
+            text = _SPACED_PAIR.sub(r"\1;", lines[number][:2000])
+            pairs = map(_PAIR.fullmatch, _NEXT_PAIR.split(text))
             yield from ((number, pair[1], pair[2], pair[3]) for pair in pairs if pair)
         number += 1
 

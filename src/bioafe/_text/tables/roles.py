@@ -8,7 +8,7 @@ import numpy as np
 
 from bioafe._text.names import Meaning, loose_meaning, meaning
 from bioafe._text.request import Columns, Request
-from bioafe._text.tables.guessing import agree, guess_names, is_counter, is_whole, rises
+from bioafe._text.tables.guessing import agree, guess_names, is_whole, rises
 from bioafe._text.tables.scan import Kind
 from bioafe._text.tables.table import Table
 from bioafe.errors import FormatError
@@ -45,7 +45,7 @@ def find_columns(table: Table, request: Request, assumed: list[str]) -> list[Col
         _check_numeric(table, column)
     columns = [c if _is_plausible(table, c) else c._replace(meaning=None) for c in columns]
     if request.columns is None and not request.as_written:
-        columns = [_unless_codes(table, c, assumed) for c in _find_raw_dft(table, columns)]
+        columns = [_unless_codes(table, c, assumed) for c in _find_raw_dft(table, columns, assumed)]
     return _without_rivals(table, columns, is_strict=not request.as_written)
 
 
@@ -79,10 +79,13 @@ def _given_names(table: Table, given: Columns) -> list[str | None]:
     if isinstance(given, str):
         words = [word.strip() for word in given.split(",")]
         is_pairs = all("=" in word for word in words)
-        given = dict(word.split("=", 1) for word in words) if is_pairs else words
-    if isinstance(given, Mapping):
+        pairs = [word.split("=", 1) for word in words] if is_pairs else None
+        given = words
+    else:
+        pairs = list(map(list, given.items())) if isinstance(given, Mapping) else None
+    if pairs is not None:
         names: list[str | None] = [name if table.has_header else None for name in table.names]
-        for left, right in given.items():
+        for left, right in pairs:
             # Either way round: {"freq_hz": 1} and {"Frq": "freq_hz"}.
             is_reversed = _place(table, right) is None and _place(table, left) is not None
             name, column = (right, left) if is_reversed else (left, right)
@@ -139,21 +142,31 @@ def _is_plausible(table: Table, column: Column) -> bool:
     if column.meaning.channel == "sample":
         steps = np.diff(values)
         is_counting = is_whole(values) and (not len(steps) or np.mean(steps > 0) > 0.99)
-        return len(table.names) > 1 and bool(is_counting or is_counter(values))
+        return len(table.names) > 1 and bool(is_counting)
     if column.meaning.channel == "time_s":
         return column.name == "time_s" or len(values) < 2 or rises(values)
     return column.meaning.channel != "code" or not re.search(r"[(\[].?V[)\]]", column.name)
 
 
-def _find_raw_dft(table: Table, columns: list[Column]) -> list[Column]:
-    """The AD5933's software calls the chip's counts Real and Imaginary, beside the true ohms."""
+def _find_raw_dft(table: Table, columns: list[Column], assumed: list[str]) -> list[Column]:
+    """An AD5933's counts go by Real and Imaginary too. They are whole numbers, which show as counts
+    by the true ohms beside them, by a gain factor, or by a negative real part."""
     found = {c.meaning.channel: c for c in columns if c.meaning and not c.meaning.is_weak}
     weak = {c.meaning.channel: c for c in columns if c.meaning and not c.meaning.has_unit}
     real, imaginary = weak.get("z_real_ohm"), weak.get("z_imag_ohm")
-    if not (real and imaginary and (size := found.get("magnitude_ohm"))):
+    if not (real and imaginary and is_whole(parts := table.values[[real.place, imaginary.place]])):
         return columns
-    parts = table.values[[real.place, imaginary.place]]
-    if not is_whole(parts) or agree(np.hypot(*parts), table.values[size.place]):
+    if size := found.get("magnitude_ohm"):
+        is_raw = not agree(np.hypot(*parts), table.values[size.place])
+    else:
+        has_gain = re.search(rb"(?i)gain.?factor", table.text.data[: table.starts[0]])
+        is_raw = not np.any(abs(parts) > 32_768) and bool(has_gain or np.any(parts[0] < 0))
+        if "freq_hz" not in {*found, *weak}:
+            return columns
+        if is_raw or len(table.lines) >= _FEWEST_CODES // 2:
+            what = "an AD5933's raw words" if is_raw else "in ohms, though all are whole numbers"
+            assumed.append(f"columns {real.name!r} and {imaginary.name!r} are {what}")
+    if not is_raw:
         return columns
     renamed = {real: Meaning("dft_real"), imaginary: Meaning("dft_imag")}
     return [c._replace(meaning=renamed.get(c, c.meaning)) for c in columns]
@@ -177,14 +190,18 @@ def _without_rivals(table: Table, columns: list[Column], *, is_strict: bool) -> 
             rivals.sort(key=lambda rival: (rival[0], _is_coarse(rival[1])))
         if is_tied and is_strict and channel in IMPEDANCE and "freq_hz" in ranks:
             first, second = rivals[0][1], rivals[1][1]
+            others = sorted(c.place + 1 for name in IMPEDANCE for _, c in ranks.get(name, ())[1:])
+            skipped = ",".join(f"_={number}" for number in others)
             raise FormatError(
                 f"{table.source}: columns {first.name!r} and {second.name!r} could both be "
-                f'{channel}; leave one out with columns= or --columns "_={second.place + 1}"'
+                f'{channel}; leave one out with columns= or --columns "{skipped}"'
             )
         if not is_tied or channel in ("time_s", "sample"):
             chosen[channel] = rivals[0][1]
     # R, X or "phase" mean an impedance only in company.
-    has_company = "freq_hz" in chosen and any(name in chosen for name in IMPEDANCE[1:])
+    has_company = "freq_hz" in chosen and any(
+        name in chosen for name in (*IMPEDANCE[1:], "dft_real")
+    )
     for channel in () if has_company else IMPEDANCE:
         found = chosen[channel].meaning if channel in chosen else None
         if found and not found.has_unit and (found.is_weak or channel in IMPEDANCE[3:]):

@@ -65,13 +65,17 @@ def _rewinding(file: BinaryIO) -> Iterator[None]:
 
 
 def _pieces(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
-    """Each ends before a tag."""
+    """Each ends before a row."""
     with archive.open(name) as member:
         rest = b""
         while piece := member.read(1 << 22):
-            front, mark, back = (rest + piece).rpartition(b"<")
-            rest = (mark + back)[: 1 << 16]
-            yield front
+            data = rest + piece
+            cut = max(
+                data.rfind(b"<row"), data.rfind(b"<table:table-row"), len(data) - (1 << 22), 0
+            )
+            rest = data[cut:]
+            yield data[:cut]
+        yield rest
 
 
 def _check_cells(pieces: Iterator[bytes], kind: str, source: str) -> None:

@@ -25,7 +25,11 @@ from bioafe._text.times.wraps import Unwrapper, counter_rule
 from bioafe.block import Block
 from bioafe.errors import FormatError
 
-_COUNTER = re.compile(r"n?seq(?:uence)?(?:\W?n\w*)?|(?:packet\W?|sample\W?)?count(?:er)?")
+_ANY_TABLE = ("table", "xlsx", "xlsb", "xls", "ods")  # and not a known program's
+# One that goes round, or has such a name, stays a channel too.
+_COUNTER = re.compile(
+    r"(?:packet|sample)?[\W_]?(?:n?seq(?:uence)?|count(?:er)?|index|idx|n|#|)\W?(?:n\w*)?"
+)
 
 
 def read_blocks(tables: Iterable[Table], request: Request, meta: dict[str, Any]) -> Iterator[Block]:
@@ -42,7 +46,7 @@ class _Reader:
         self._columns = find_columns(table, request, self._assumed)
         # What we wrote is read as it stands. A plain spectrum shows only by its names.
         self._is_ours = meta["format"] == OURS or (
-            meta["format"] in ("table", "xlsx") and {"z_real_ohm", "z_imag_ohm"} <= {*table.names}
+            meta["format"] in _ANY_TABLE and {"z_real_ohm", "z_imag_ohm"} <= {*table.names}
         )
         if not (request.as_written or self._is_ours):
             is_given = request.columns is not None or not table.has_header
@@ -82,9 +86,11 @@ class _Reader:
 
     def _sound_rows(self, table: Table) -> tuple[Table, Losses]:
         self._assumed += [text for text in table.text.assumed if text not in self._assumed]
+        is_unproven = self._meta["format"] in _ANY_TABLE and self._request.columns is None
+        above = table.text.data[: table.starts[0]] if is_unproven and not table.natures else None
         if not self._is_ours:
             table = without_others(table, self._columns, self._assumed)
-        is_damaged, is_restart = judge_rows(table, self._columns, self._request, self._meta)
+        is_damaged, is_restart = judge_rows(table, self._columns, self._request, self._meta, above)
         damage = count_damage(is_damaged, is_restart, self._carried)
         if is_damaged.any() or is_restart.any():
             table = table.select(~(is_damaged | is_restart))
@@ -98,7 +104,7 @@ class _Reader:
         names = self._channels.names
         places = [c.place for c in self._columns if c.meaning and c.meaning.channel == "sample"]
         is_named = bool(places) and names[places[0]] == "sample"
-        if not is_named:
+        if not is_named and "freq_hz" not in names:
             named = (at for at, name in enumerate(names) if name and _COUNTER.fullmatch(name))
             places = [at for at in named if is_counter(table.values[at, :20_000])]
         if not places:

@@ -29,11 +29,14 @@ _PLACE_S = (36_000, 3600, 0, 600, 60, 0, 10, 1, 0, 0.1, 0.01, 1e-3, 1e-4, 1e-5, 
 class Clock:
     """Seconds from the first time that it was given, from one piece of a file to the next."""
 
-    def __init__(self, *, is_dated: bool = False) -> None:
+    def __init__(self, *, is_dated: bool = False, has_hours: bool = True) -> None:
+        self._has_hours = has_hours
         self._is_dated, self._days, self._zero_s = is_dated, Unwrapper(at_midnight), np.nan
 
     def read(self, cells: list[str]) -> NDArray[np.float64]:
         """NaN for any that is damaged."""
+        if not self._has_hours:  # then 1:00 is a minute
+            cells = [re.sub(r"^(\W*\d+:\d\d)(?![\d:.,])", r"\1.0", cell) for cell in cells]
         seconds = map(_iso_seconds if self._is_dated else _clock_seconds, cells)
         return self.follow(np.fromiter(seconds, float, len(cells)))
 
@@ -48,7 +51,8 @@ def find_clock(usual: list[str]) -> Clock | None:
     """If these cells are times. But for ISO's, no date counts: 03/05 may be in March or in May."""
     if any(map(_ISO.fullmatch, usual)):
         return Clock(is_dated=True)
-    return Clock() if any(map(_CLOCK.fullmatch, usual)) else None
+    found = next(filter(None, map(_CLOCK.fullmatch, usual)), None)
+    return found and Clock(has_hours=bool(found[2]))
 
 
 def _iso_seconds(cell: str, epoch: datetime.datetime = datetime.datetime(2020, 1, 1)) -> float:

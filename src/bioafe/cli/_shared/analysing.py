@@ -10,14 +10,12 @@ import numpy as np
 
 from bioafe._streams import batches, peeked
 from bioafe.block import Block
-from bioafe.cli._shared.figure import add_plot_arguments, picture
+from bioafe.cli._shared.figure import add_plot_arguments, picture, spans_for
 from bioafe.cli._shared.input_files import add_file_arguments, file_pieces
 from bioafe.cli._shared.plot_traces import as_text
 from bioafe.cli._shared.signals import find_named
 from bioafe.dsp._envelope import min_max
 from bioafe.errors import FormatError
-
-_SPANS = 20_000
 
 
 def add_arguments_for_analysis(parser: argparse.ArgumentParser, *, signal: bool) -> None:
@@ -53,7 +51,8 @@ def draw_if_asked(args: argparse.Namespace, draw: Callable[[Any], None]) -> None
 class Curve:
     """A signal to draw, which is thinned as it comes. Its line is broken where samples are lost."""
 
-    def __init__(self, rate_hz: float) -> None:
+    def __init__(self, rate_hz: float, path: str | None) -> None:
+        self._spans = spans_for(path)
         self._period_s, self._time_s, self._values = 1 / rate_hz, np.empty(0), np.empty(0)
 
     def add(self, time_s: Any, values: Any) -> None:
@@ -62,14 +61,14 @@ class Curve:
         shown = np.insert(np.where(np.isfinite(values), values, np.nan), breaks, np.nan)
         self._time_s = np.r_[self._time_s, np.insert(time_s, breaks, time_s[breaks])]
         self._values = np.r_[self._values, shown]
-        if len(self._values) > 20 * _SPANS:
-            self._time_s, self._values = min_max(self._time_s, self._values, 4 * _SPANS)
+        if len(self._values) > 8 * self._spans:
+            self._time_s, self._values = min_max(self._time_s, self._values, 2 * self._spans)
 
     def at(self, time_s: Any) -> Any:
         return np.interp(time_s, self._time_s, self._values)
 
     def draw(self, axes: Any, **style: Any) -> None:
-        axes.plot(*min_max(self._time_s, self._values, _SPANS), linewidth=0.8, **style)
+        axes.plot(*min_max(self._time_s, self._values, self._spans), linewidth=0.8, **style)
         axes.ticklabel_format(axis="y", useOffset=False)
         axes.margins(x=0.005)
 

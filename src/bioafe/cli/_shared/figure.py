@@ -20,11 +20,17 @@ def add_plot_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="replace an existing picture")
 
 
+def spans_for(path: str | None) -> int:
+    """To how many a long trace is thinned. A window can be zoomed into."""
+    return 10_000 if path else 50_000
+
+
 @contextmanager
 def picture(path: str, *, force: bool) -> Iterator[Any]:
     """A matplotlib Figure to draw on, which is then saved, or shown if `path` is empty."""
     matplotlib = _extras.require("matplotlib", extra="plot")
-    with matplotlib.rc_context({"axes.grid": True, "grid.alpha": 0.3}):
+    # Drawn in one go, a dense trace takes hundreds of megabytes.
+    with matplotlib.rc_context({"axes.grid": True, "grid.alpha": 0.3, "agg.path.chunksize": 2000}):
         yield from _saved(path, force) if path else _shown()
 
 

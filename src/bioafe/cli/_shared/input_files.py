@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import dataclasses
+import itertools
 import math
 import sys
 from collections.abc import Callable, Generator, Iterator
@@ -66,9 +67,11 @@ def request_of(args: argparse.Namespace) -> Request:
 
 @contextlib.contextmanager
 def progress_bar(*, is_shown: bool = True) -> Iterator[Callable[[float], object]]:
-    """Gives what to call with the share that is done. It appears after half a second."""
+    """Gives what to call with the share that is done. It appears after half a second, but not
+    for the first piece, which may be all."""
+    calls = itertools.count()
     with tqdm(total=1000, bar_format=_BAR, delay=0.5, mininterval=0.5, disable=not is_shown) as bar:
-        yield lambda share: bar.update(round(1000 * share) - bar.n)
+        yield lambda share: next(calls) and bar.update(round(1000 * share) - bar.n)
 
 
 def file_pieces(
@@ -94,7 +97,7 @@ def file_pieces(
         ):
             for assumption in () if as_written and args.rate else block.meta["assumed"]:
                 if assumption not in told:
-                    tqdm.write(f"bioafe: assumed that {assumption}", file=sys.stderr)
+                    print(f"bioafe: assumed that {assumption}", file=sys.stderr)
                     told.add(assumption)
             yield block
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from bioafe.io._traces import Traces
 
-_MOST_AXES, _MOST_LABELS = 6, 100
+MOST_AXES, _MOST_LABELS = 6, 100
 
 
 def as_text(name: str) -> str:
@@ -15,7 +15,7 @@ def as_text(name: str) -> str:
 def draw_traces(figure: Any, traces: Traces) -> None:
     if not (curves := traces.curves()):
         raise ValueError("there are no numbers to draw; check --from and --to")
-    column = figure.subplots(min(len(curves), _MOST_AXES), sharex=True, squeeze=False)[:, 0]
+    column = figure.subplots(min(len(curves), MOST_AXES), sharex=True, squeeze=False)[:, 0]
     for row, (axes, title) in enumerate(zip(column, curves, strict=False)):
         for colour, (x, y) in enumerate(curves[title], row):
             axes.plot(x, y, marker="." * (len(x) < 200), color=f"C{colour % 10}", linewidth=0.8)
@@ -31,7 +31,7 @@ def draw_traces(figure: Any, traces: Traces) -> None:
         )
     if traces.gaps:
         column[0].legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
-    hidden = len(curves) - len(column)
+    hidden = len(curves) + len(traces.left_out) - len(column)
     more = f"; {hidden} more channels are not shown" if hidden else ""
     column[-1].set_xlabel(("Time (s)" if traces.is_timed else "Sample") + more)
 

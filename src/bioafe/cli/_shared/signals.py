@@ -46,11 +46,8 @@ def pick_signal(
         )
     if name is None:
         found = [name for name in names if len(names) == 1 or _is_signal(block, name)]
-        found = (
-            [name for name in found if np.nanmax(block[name]) > np.nanmin(block[name])]
-            if found[1:]
-            else found
-        )
+        if len(found) > 1:  # but for inputs that were not in use
+            found = [name for name in found if np.any(np.nan_to_num(block[name]))]
         if len(found) != 1:
             raise FormatError(f"{args.file} has columns {listing(names)}; choose one with --column")
         name = found[0]

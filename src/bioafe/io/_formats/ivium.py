@@ -23,6 +23,8 @@ def _read(source: Source) -> Iterator[Block]:
         methods = re.findall(rb"(?m)^Method=(\w*)", text.data[start : table.start()])
         if methods[-1:] == [b"Impedance"]:
             rows, start = text.part(table.end()), table.end()
+            if not rows.is_terminated and rows.data.count(b"\n") <= int(table[1]):
+                raise FormatError(f"{source.name} is an Ivium file that ends within its data")
             rows = rows.part(0, rows.offset(int(table[1])))
             names = ["z_real_ohm", "z_imag_ohm", "freq_hz"]
             yield from read_export(rows, source.request, "Ivium", b" ", names)

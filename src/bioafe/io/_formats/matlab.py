@@ -2,6 +2,7 @@
 
 import math
 import re
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,6 +19,7 @@ from bioafe.block import Block
 from bioafe.errors import FormatError
 from bioafe.io._formats._shared.exports import read_numbers
 from bioafe.io._formats._shared.files import Source
+from bioafe.io._formats._shared.signals import by_rate, describe
 
 _PROBLEM = "no sound MATLAB file"
 
@@ -36,6 +38,11 @@ def _read(source: Source) -> Iterator[Block]:
         shapes = [shape for _, shape, _ in scipy_io.whosmat(source.file)]
         check_size(8 * sum(map(math.prod, shapes)), source.size, source.name)
         variables = dict(_flat(scipy_io.loadmat(source.file, simplify_cells=True), "", 0))
+    if {"data", "datastart", "dataend", "samplerate", "titles"} <= variables.keys():
+        with blaming(source.name, "a LabChart export that cannot be read"):
+            blocks = list(_labchart(variables, source))
+        yield from blocks
+        return
     tables: dict[int, dict[str, NDArray[Any]]] = {}
     for name, value in variables.items():
         if value.dtype.kind in "biufc" and 1 <= value.ndim <= 2 and max(value.shape) > 2:
@@ -47,15 +54,13 @@ def _read(source: Source) -> Iterator[Block]:
         raise FormatError(f"{source.name} holds no vector or matrix of numbers")
     # Beside a recording, a short vector is a list of settings or events.
     lengths = [n for n in tables if 100 * n > max(tables) or n > 1000]
-    preamble = _state_rate(variables)
     for length in lengths:
+        preamble = _state_rate(variables, list(tables[length]))
         yield from read_numbers(tables[length], source.name, source.request, "MATLAB", preamble)
 
 
 def _check_unpacked(source: Source) -> None:
     """The sizes of what a struct or cell holds show only when it is unpacked."""
-    import zlib
-
     file, total, at = source.file, 0, 128
     order = "little" if source.head[126:128] == b"IM" else "big"
     while (
@@ -102,10 +107,34 @@ def _named(name: str, columns: NDArray[Any], variables: dict[str, Any]) -> dict[
     return named
 
 
-def _state_rate(variables: dict[str, NDArray[Any]]) -> str:
-    rates = {
-        rate_of(name.split()[-1], f"{value} {variables.get(name + '_units', '')}".strip())
-        for name, value in variables.items()
-        if value.dtype.kind in "iuf" and not value.ndim
-    } - {None}
+def _state_rate(variables: dict[str, NDArray[Any]], columns: list[str]) -> str:
+    """One whose name has a column's in it, as fs_ecg does, comes before any other."""
+    words = "|".join(re.escape(column.split()[0]) for column in columns if column.strip())
+    own, general = set(), set()
+    for name, value in variables.items():
+        if value.dtype.kind in "iuf" and not value.ndim:
+            text = f"{value} {variables.get(name + '_units', '')}".strip()
+            rest, count = re.subn(rf"(?i)^(?:{words})[_ ]|_(?:{words})$", "", name)
+            own.add(rate_of(rest, text) if count else None)
+            general.add(rate_of(name.split()[-1], text))
+    rates = (own - {None}) or (general - {None})
     return f"Sample rate: {rates.pop()} Hz\n" if len(rates) == 1 else ""
+
+
+def _labchart(variables: dict[str, NDArray[Any]], source: Source) -> Iterator[Block]:
+    """One vector holds every channel of every run. Matrices say where, counting from 1."""
+    if "scaleunits" in variables:
+        raise ValueError("it has 16-bit codes; export it in floating point")
+    titles, units = (np.ravel(variables.get(name, "")) for name in ("titles", "unittext"))
+    names = "datastart", "dataend", "samplerate", "unittextmap"
+    ones = np.ones_like(variables["datastart"])
+    runs = np.array([np.reshape(variables.get(name, ones), (len(titles), -1)) for name in names]).T
+    for run in runs:
+        used = [(title, *row) for title, row in zip(titles, run, strict=True) if row[0] > 0]
+        described = ((x[0].strip(), units[int(x[4]) - 1].strip(), x[3]) for x in used)
+        for rate_hz, signals in by_rate(described).items():
+            spans = (slice(int(used[s.place][1]) - 1, int(used[s.place][2])) for s in signals)
+            data = (variables["data"][span].astype(float) for span in spans)
+            arrays = {s.name: values * s.scale for s, values in zip(signals, data, strict=True)}
+            meta = describe("LabChart", signals)
+            yield Block(arrays, rate_hz=source.request.rate_hz or rate_hz, meta=meta)

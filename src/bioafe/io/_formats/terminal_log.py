@@ -67,6 +67,8 @@ def _guess_device(text: Text) -> str | None:
 
 def _is_log_of(device: str, text: Text) -> bool:
     """Whether to believe a user who names it. A tidy table stays one."""
+    if re.fullmatch(rb"[\d ,;\t]{200,}+\s*", text.data):  # all the samples on one line
+        return False
     lines = _last_lines(text)
     if 2 * sum(bool(_PLAIN.fullmatch(line)) for line in lines) > len(lines):
         return True
@@ -124,7 +126,11 @@ class _Log:
     def _feed(self, text: Text) -> None:
         data = _TERMINAL.sub(b"", text.data) if b"~" in text.data else text.data
         is_cut = not text.is_terminated and _is_cut(data)
-        self._receiver.feed(Chunk(data[:-1] if is_cut else data))
+        data = data[:-1] if is_cut else data
+        if self._device == "ad8232":  # whose reception would hold every block, to measure a rate
+            self._decoder.feed(data)
+        else:
+            self._receiver.feed(Chunk(data))
         if text.is_last:
             self._receiver.flush()
 

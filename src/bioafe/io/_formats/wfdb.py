@@ -37,8 +37,9 @@ def _names(header: Path, path: Path) -> bool:
 
 
 def _read(source: Source, header: Path) -> Iterator[Block]:
-    wfdb, record = _extras.require("wfdb", extra="formats"), str(header.with_suffix(""))
+    record = str(header.with_suffix(""))
     with blaming(source.name, "no sound WFDB record"):
+        wfdb = _extras.require("wfdb", extra="formats")
         about = wfdb.rdheader(record)
         if not about.n_sig:
             raise FormatError(f"{source.name} holds no signals")
