@@ -86,6 +86,7 @@ examples: $(VENV)/built $(VENV)/extra-test $(VENV)/extra-examples
 soak: $(VENV)/built $(VENV)/extra-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -s --timeout=0 tests/slow/soak.py tests/slow/campaign.py \
 		tests/slow/slow_boards.py
+	EXAMPLES=250 $(BIN)/pytest -q -n 2 --timeout=0 tests/devices/test_line_decoders.py -k chunking
 
 # Runs the AVX-512 source on any x86-64 processor. Needs SIMDe (Debian: libsimde-dev).
 emulate-avx512:

@@ -1,18 +1,22 @@
-"""Reading a million rows against pandas, and the memory of a long conversion."""
+"""Reading and writing files against their peers, and the memory of long ones."""
 
+import shutil
 import subprocess
 import sys
 import time
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
+import xlsxwriter
 import zstandard
 from mcap.records import Chunk as McapChunk
 from mcap.stream_reader import StreamReader
 from test_live_speed import prepare
 
 import bioafe
+from bioafe.devices._shared.emulation import ecg_mv
 from bioafe.io._formats.mcap.entries import Entry
 from bioafe.io._formats.mcap.writer import Writer
 from bioafe.transport._link import Chunk
@@ -102,24 +106,100 @@ def long_recording(tmp_path_factory, pytestconfig):
     path.unlink()
 
 
+def run_measured(words, folder):
+    """The child reports its own peak, since that of a fork starts at its parent's size."""
+    code = "import sys, bioafe.cli; bioafe.cli.main(); print(open('/proc/self/status').read())"
+    output = subprocess.check_output([sys.executable, "-c", code, *words], text=True, cwd=folder)
+    return output, int(output.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("suffix", ["csv", "edf", "npz"])
 def test_converting_a_long_live_recording(long_recording, note, suffix):
     path, seconds = long_recording
     target, began = path.with_suffix(f".{suffix}"), time.perf_counter()
-    # The child reports its own peak, since that of a fork starts at its parent's size.
-    code = "import sys, bioafe.cli; bioafe.cli.main(); print(open('/proc/self/status').read())"
-    output = subprocess.check_output(
-        [sys.executable, "-c", code, "convert", path, target], text=True
-    )
+    output, peak_mb = run_measured(["convert", path, target], path.parent)
     elapsed, size = time.perf_counter() - began, target.stat().st_size
     target.unlink()
     assert f"{seconds * 100_000} rows" in output
-    peak_mb = int(output.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
     note(
         f"Converting {seconds} s at 400 kB/s to {suffix}: {peak_mb:.0f} MB of memory at most, "
         f"{elapsed:.0f} s, {size / 1e6:.0f} MB written"
     )
+
+
+@pytest.fixture(scope="module")
+def day(tmp_path_factory):
+    """Of an ECG at 250 Hz."""
+    folder, rng, rows = tmp_path_factory.mktemp("day"), np.random.default_rng(0), 150_000
+    for name in ("day.csv", "day.edf"):
+        times_s = (np.arange(at, at + rows) / 250 for at in range(0, 144 * rows, rows))
+        pieces = (np.round(ecg_mv(t, 72) + rng.normal(0, 0.02, rows), 4) for t in times_s)
+        blocks = (
+            bioafe.Block({"ecg_mv": x}, rate_hz=250, start=i * rows) for i, x in enumerate(pieces)
+        )
+        bioafe.write(folder / name, blocks)
+    yield folder
+    shutil.rmtree(folder)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["day.csv", "day.edf"])
+@pytest.mark.parametrize("command", ["ecg", "plot -o out.png --force", "convert out.npz --force"])
+def test_a_day_of_ecg(day, note, name, command):
+    word, *rest = command.split()
+    began = time.perf_counter()
+    output, peak_mb = run_measured([word, name, *rest], day)
+    assert any(sign in output for sign in ("103680", "out.png", "21600000 rows"))
+    note(f"{word} {name}: {peak_mb:.0f} MB at most, {time.perf_counter() - began:.0f} s")
+
+
+@pytest.fixture(scope="module")
+def sheet(tmp_path_factory):
+    index = np.arange(20_000)
+    table = {"time_s": index / 250, "ecg_mv": np.sin(index / 9), "code": index * 7 % 1024}
+    path = tmp_path_factory.mktemp("sheet") / "a.xlsx"
+    write_with_openpyxl(path, table)
+    return path, table
+
+
+def write_with_openpyxl(path, table):
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet()
+    sheet.append(list(table))
+    for row in zip(*(column.tolist() for column in table.values()), strict=True):
+        sheet.append(row)
+    book.save(path)
+
+
+@pytest.mark.parametrize("name", ["bioafe", "openpyxl"])
+def test_reading_xlsx(race, sheet, name):
+    def plain():
+        return list(openpyxl.load_workbook(sheet[0], read_only=True).active.values)[1:]
+
+    read = plain if name == "openpyxl" else lambda: bioafe.read(sheet[0])
+    assert len(race("Read an xlsx", name, read, amount=20_000, unit="rows")) == 20_000
+
+
+@pytest.mark.parametrize("name", ["bioafe", "openpyxl", "XlsxWriter"])
+def test_writing_xlsx(race, sheet, name):
+    path, table = sheet[0].with_name(f"{name}.xlsx"), sheet[1]
+
+    def in_constant_memory():
+        with xlsxwriter.Workbook(path, {"constant_memory": True}) as book:
+            page = book.add_worksheet()
+            page.write_row(0, 0, table)
+            for row, cells in enumerate(zip(*(x.tolist() for x in table.values()), strict=True), 1):
+                for column, cell in enumerate(cells):
+                    page.write_number(row, column, cell)
+
+    write = {
+        "bioafe": lambda: bioafe.write(path, bioafe.Block(table), force=True),
+        "openpyxl": lambda: write_with_openpyxl(path, table),
+        "XlsxWriter": in_constant_memory,
+    }[name]
+    race("Write an xlsx", name, write, amount=20_000, unit="rows")
+    np.testing.assert_allclose(bioafe.read(path)["ecg_mv"], table["ecg_mv"], atol=1e-15)
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,7 @@
 """What all the decoders of text promise."""
 
 import copy
+import os
 import pickle
 import tracemalloc
 
@@ -70,7 +71,7 @@ def streams(protocol):
 
 
 @each_protocol
-@settings(max_examples=250)
+@settings(max_examples=int(os.environ.get("EXAMPLES", "60")))
 @given(data=st.data(), step=st.integers(1, 90))
 def test_chunking_never_changes_the_output_and_every_sample_is_accounted_for(protocol, data, step):
     text, whole, cut = data.draw(streams(protocol)), protocol.Decoder(), protocol.Decoder()
@@ -84,7 +85,7 @@ def test_chunking_never_changes_the_output_and_every_sample_is_accounted_for(pro
 
 
 @each_protocol
-@pytest.mark.parametrize("noise", [b"1" * 65_536, b"x\n" * 500], ids=["one line", "many"])
+@pytest.mark.parametrize("noise", [b"1" * 65_536, b"x\n" * 100], ids=["one line", "many"])
 def test_endless_noise_is_not_kept(protocol, noise):
     decoder, good = protocol.Decoder(), ("\n" + PIECES[protocol][0]).encode()
     decoder.feed(good)

@@ -287,6 +287,7 @@ def test_a_line_and_another_baud_rate(user):
         user.connect("ad8232", board.port, line="{tick},{code}")
         user.wait(lambda: user.window.bench.device.stats.samples > 100)
         assert user.window.bench.device.baud == 115_200
+        user.click(user.window.connection.toggle)  # or a lost connection keeps the window open
 
 
 def test_guided_calibration_then_a_cole_fit(user, tmp_path):

@@ -131,6 +131,10 @@ def test_matlab_spectra_and_refusals(tmp_path, saved):
     scipy.io.savemat(tmp_path / "a.mat", {"s": {"x": np.zeros(5 << 20)}}, do_compression=True)
     with pytest.raises(FormatError, match="over the limit"):
         bioafe.read(tmp_path / "a.mat")
+    scipy.io.savemat(tmp_path / "a.mat", {"x": WAVE})
+    data = (tmp_path / "a.mat").read_bytes()
+    with pytest.raises(FormatError, match="a variable is damaged"):  # on which SciPy crashes
+        bioafe.read(saved(data[:176] + b"\xee" + data[177:]))
     with pytest.raises(FormatError, match="-v7"):
         bioafe.read(saved(b"MATLAB 7.3 MAT-file\0\0"))
     with pytest.raises(FormatError, match="no sound MATLAB"):

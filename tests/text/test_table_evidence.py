@@ -259,10 +259,14 @@ def test_the_times_show_the_decimal_mark(saved):
     assert bioafe.read(saved(text))["eda_usiemens"][0] == 5.01
 
 
-@pytest.mark.parametrize("last", ["Total,45.6\n", "Mean,5.7\nSD,0\n", ",45.6\n"])
+@pytest.mark.parametrize("last", ["Total,45.6\n", "Mean,5.7\nSD,0\n", ",45.6\n", "Sum,45.6\n\n"])
 def test_a_total_is_no_sample(saved, last):
     with pytest.warns(FormatWarning, match="line 10.*is a total"):
         assert len(bioafe.read(saved("time_s,EDA\n" + rows(range(8), [5.7] * 8) + last))) == 8
+
+
+def test_a_list_of_frequencies_is_no_time(saved):
+    assert bioafe.read(saved(rows(F, SIZE))).channels == ("1", "2")
 
 
 def test_channels_that_are_lines(saved):

@@ -24,7 +24,7 @@ _OHM = _PREFIX + r"(?P<unit>ohms?|Ω|\?)"  # a code page without Ω leaves a que
 _HZ = _PREFIX + "(?P<unit>hz|hertz)|(?P<angular>rad/s)"
 _ANGLE = r"(?P<unit>deg(?:rees?)?|grad|[^\0-~]|\?)|(?P<angular>rad(?:ians?|s)?)"
 _VOLT, _AMPERE = _PREFIX + "(?P<unit>v|volts?)", _PREFIX + "(?P<unit>a|amps?)"
-_SIEMENS = _PREFIX + "(?P<unit>s|siemens|mho)"
+_SIEMENS = _PREFIX + "(?P<unit>s|siemens?|mhos?)"
 
 # Channel, its unit in base units, strong names, weak names, units. A space stands for any joint.
 _Z = r"(?:z|impedance)"

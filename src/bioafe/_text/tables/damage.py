@@ -38,23 +38,24 @@ def without_others(table: Table, columns: list[Column], assumed: list[str]) -> T
         assumed.append(f"{count} rows at 0 Hz are not of the spectrum")
     if len(table.names) > 1 == table.widths[0] and table.values[0, 0] == len(table.lines) - 1:
         is_other[0] = True  # it counts those below
-    if table.text.is_last and (count := _count_totals(table)):
-        is_other[-count:] = True
-        place = f"{table.source}, line {table.lines[-count]}"
-        warn(f"{place}: {table.shown(-count)!r} is a total and no sample, and was left out")
+    if table.text.is_last and (totals := _find_totals(table)):
+        is_other[totals] = True
+        place = f"{table.source}, line {table.lines[totals[0]]}"
+        warn(f"{place}: {table.shown(totals[0])!r} is a total and no sample, and was left out")
     return table.select(~is_other) if is_other.any() and not is_other.all() else table
 
 
-def _count_totals(table: Table) -> int:
-    count, rows = 0, len(table.lines)
-    while count < min(rows // 2, 12) and _is_summary(table.line(-count - 1)):
-        count += 1
-    if count or rows < 6:
-        return 0 if _SUMMARY.match(table.line(rows // 2 - 1)) else count
+def _find_totals(table: Table) -> list[int]:
+    """By their label, or else by being the sum of the rest."""
+    rows = len(table.lines)
+    found = [row for row in range(max(rows - 12, rows // 2), rows) if _is_summary(table.line(row))]
+    if found or rows < 6:
+        return [] if _SUMMARY.match(table.line(rows // 2 - 1)) else found
     with np.errstate(all="ignore"):
         last, rest = table.values[:, -1], table.values[:, :-1]
         is_large = abs(last) > 3 * abs(rest[:, -2000:]).max(axis=1)
-        return int(np.any(abs(rest[is_large].sum(axis=1) / last[is_large] - 1) < 1e-4))
+        is_sum = np.any(abs(rest[is_large].sum(axis=1) / last[is_large] - 1) < 1e-4)
+    return [rows - 1] if is_sum else []
 
 
 def _is_summary(line: bytes) -> bool:

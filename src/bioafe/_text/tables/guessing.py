@@ -136,6 +136,9 @@ def _is_time(values: _Values, width: int, rows: int, stated_hz: float | None) ->
     is_held = is_whole(values) and np.mean(steps == 0) > 0.5 and values[0] < 1e4
     if (is_held and (width > 2 or rows < 100)) or _is_geometric(values):
         return False
+    is_round = rows < 200 and values[0] >= 100 and not np.any(values % 100)
+    if is_round and np.ptp(steps):  # as a list of frequencies is
+        return False
     if width == 2 or values[0] <= 0:
         return True
     is_even = len(steps) > 1 and np.ptp(np.quantile(steps, [0.1, 0.9])) <= np.median(steps)

@@ -123,7 +123,7 @@ def _with_stated(header: Header, stated: Stated, body: Scan, width: int) -> Head
         steps = np.diff(_first_column(body, width))
         if len(given) == width:
             names = list(given)
-        elif given and len(given) == width - 1 and np.mean(steps > 0) > 0.9:
+        elif given and len(given) == width - 1 and np.sum(steps > 0) > 0.9 * len(steps):
             names = ["index" if np.median(steps) == 1 else "time", *given]
     if names and 0 <= (unnamed := len(names) - len(stated.units)) <= 1:
         names = list(map(with_unit, names, [""] * unnamed + list(stated.units)))

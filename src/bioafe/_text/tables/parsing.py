@@ -38,7 +38,7 @@ def parse_tables(
     text = next(rest)
     line = text.first_line
     if turned := _turned(text) if text.is_last and not is_upright else None:
-        rest, line, delimiter = _in_pieces(turned), turned.first_line, b"\t"
+        rest, line, delimiter = _in_pieces(*turned), turned[0].first_line, b"\t"
         text = next(rest)
     width = 1 if decimal == "," and not width else width
     layout = find_layout(text, delimiter, width, is_bare=is_bare)
@@ -93,9 +93,10 @@ def _scan(like: Table, text: Text, skipped: int) -> Table:
     return table if is_row.all() else table.select(is_row)
 
 
-def _turned(text: Text) -> Text | None:
-    """Some programs write each channel's samples on one line."""
-    return _split_one_line(text) or _transposed(text)
+def _turned(text: Text) -> tuple[Text, bytes] | None:
+    """Some programs write each channel's samples on one line. Gives the rows, and what ends each."""
+    transposed = _transposed(text)
+    return (transposed, b"\n") if transposed else _split_one_line(text)
 
 
 def _transposed(text: Text) -> Text | None:
@@ -112,16 +113,16 @@ def _transposed(text: Text) -> Text | None:
     return replace(text, data=data, stamps=None, assumed=(*text.assumed, "each line is a column"))
 
 
-def _in_pieces(text: Text) -> Iterator[Text]:
+def _in_pieces(text: Text, mark: bytes) -> Iterator[Text]:
     start, size = 0, len(text.data)
     while start < size:
-        is_last = size - start < 2 * PIECE_BYTES
-        end = size if is_last else text.data.index(b"\n", start + PIECE_BYTES) + 1
-        yield replace(text, data=text.data[start:end], is_last=end == size)
+        end = text.data.find(mark, start + PIECE_BYTES, max(size - PIECE_BYTES, 0))
+        end = size if end < 0 else end + len(mark)
+        yield replace(text, data=text.data[start:end].replace(mark, b"\n"), is_last=end == size)
         start = end
 
 
-def _split_one_line(text: Text) -> Text | None:
+def _split_one_line(text: Text) -> tuple[Text, bytes] | None:
     """Some loggers write all their samples on one line."""
     start = text.data.rfind(b"\n", 0, len(text.data) - 1 - _blank_end(text.data)) + 1
     if start > 200 or re.search(rb"[,;\t].*[,;\t]|^\s*[-+.\d]", text.data[:start], re.MULTILINE):
@@ -132,8 +133,7 @@ def _split_one_line(text: Text) -> Text | None:
         return None
     if text.data.count(mark, 0, start) >= _SHORTEST_ROW_OF_SAMPLES:
         return None
-    line = text.part(start)
-    return replace(line, data=line.data.replace(mark, b"\n"), stamps=None)
+    return replace(text.part(start), stamps=None), mark
 
 
 def _blank_end(data: bytes) -> int:

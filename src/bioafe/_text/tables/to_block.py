@@ -66,7 +66,8 @@ class _Reader:
         start = self._find_counter(table)
         rows = self._rows(table, damage, notes)
         self._describe(table, rows)
-        is_sweep = "freq_hz" in rows.channels and np.ptp(rows.channels["freq_hz"]) > 0
+        freq_hz = rows.channels.get("freq_hz", np.empty(0))
+        is_sweep = np.any(freq_hz != freq_hz[:1])
         placer = Placer(
             table.source,
             self._meta,

@@ -81,7 +81,7 @@ def _fit_timing(steps: _Times, tick_s: float) -> Timing:
 
 def fit_rate(time_s: _Times, samples: _Times) -> float | None:
     """Where each row has its sample number."""
-    chosen = np.flatnonzero(np.isfinite(time_s))
+    chosen = np.flatnonzero(abs(time_s) < 1e30)
     chosen = chosen[:: len(chosen) // _SAMPLE + 1]
     time_s, samples = time_s[chosen] - time_s[chosen[:1]], samples[chosen] - samples[chosen[:1]]
     if len(chosen) < 2 or np.any(np.diff(samples) <= 0) or not time_s[-1] > 0:
@@ -92,7 +92,7 @@ def fit_rate(time_s: _Times, samples: _Times) -> float | None:
 
 
 def _without_holes(time_s: _Times) -> _Times:
-    if (is_known := np.isfinite(time_s)).all():
+    if (is_known := abs(time_s) < 1e30).all():
         return time_s
     rows = np.flatnonzero(is_known)
     if len(rows) < 2:

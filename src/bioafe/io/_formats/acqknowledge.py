@@ -11,6 +11,7 @@ from bioafe._text.tables.preamble import rate_of
 from bioafe._text.unpacking import blaming, check_size
 from bioafe.block import Block, Marker, _adopt
 from bioafe.errors import FormatError
+from bioafe.io._formats._shared.complaints import complaints_of
 from bioafe.io._formats._shared.exports import read_export
 from bioafe.io._formats._shared.files import Source
 from bioafe.io._formats._shared.signals import by_rate, describe
@@ -36,11 +37,13 @@ def read(source: Source) -> Iterable[Block] | None:
 def _read_acq(source: Source) -> list[Block]:
     """Its journal may be personal, and is not read."""
     bioread = _extras.require("bioread", extra="formats")
-    with blaming(source.name, f"no sound {_NAME} file"):
+    with blaming(source.name, f"no sound {_NAME} file"), complaints_of("bioread") as complaints:
         channels = bioread.read_headers(source.file).channels
         check_size(sum(8 * x.point_count for x in channels), source.size, source.name)
         source.file.seek(0)
         found = bioread.read(source.file)
+        if complaints:  # what it could not read would be zeros
+            raise ValueError(f"it was cut off or damaged ({complaints[0]})")
         described = [(x.name, x.units, x.samples_per_second) for x in found.channels]
         data = [channel.data.astype(float) for channel in found.channels]
         events = [

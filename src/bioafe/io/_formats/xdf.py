@@ -1,7 +1,6 @@
 """XDF, as Lab Streaming Layer's recorder writes it."""
 
 import io
-import logging
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,6 +12,7 @@ from bioafe._text.times.placing import Placer, Rows
 from bioafe._text.unpacking import MAX_UNPACKED_BYTES, blaming, check_size
 from bioafe.block import Block, Marker
 from bioafe.errors import FormatError
+from bioafe.io._formats._shared.complaints import complaints_of
 from bioafe.io._formats._shared.files import Source
 from bioafe.io._formats._shared.signals import by_rate, describe
 
@@ -39,25 +39,12 @@ def read(source: Source) -> list[Block] | None:
     return [_block(*found, notes, zero_s, source) for found in described]
 
 
-class _Complaints(logging.Handler):
-    """pyxdf reads past damage, and only logs it."""
-
-    first = ""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.first = self.first or record.getMessage()
-
-
 def _load(source: Source) -> list[dict[str, Any]]:
     pyxdf = _extras.require("pyxdf", extra="formats")
-    logger, complaints = logging.getLogger("pyxdf"), _Complaints(logging.ERROR)
-    logger.addHandler(complaints)
-    try:
+    with complaints_of("pyxdf") as complaints:
         streams, _ = pyxdf.load_xdf(io.BytesIO(source.file.read()), dejitter_timestamps=False)
-    finally:
-        logger.removeHandler(complaints)
-    if complaints.first:
-        warn(f"{source.name} is incomplete or damaged: {complaints.first[:100]}")
+    if complaints:
+        warn(f"{source.name} is incomplete or damaged: {complaints[0]}")
     return list(streams)
 
 

@@ -14,12 +14,13 @@ from bioafe._text.encoding import is_binary
 from bioafe._text.tables.header import with_unit
 from bioafe._text.tables.preamble import rate_of
 from bioafe._text.tables.scan import MAX_COLUMNS
-from bioafe._text.unpacking import blaming, check_size, limit_for
+from bioafe._text.unpacking import MAX_UNPACKED_BYTES, blaming, check_size
 from bioafe.block import Block
 from bioafe.errors import FormatError
 from bioafe.io._formats._shared.exports import read_numbers
 from bioafe.io._formats._shared.files import Source
 from bioafe.io._formats._shared.signals import by_rate, describe
+from bioafe.io._formats.matlab.checks import check
 
 _PROBLEM = "no sound MATLAB file"
 
@@ -34,7 +35,9 @@ def read(source: Source) -> Iterator[Block] | None:
 def _read(source: Source) -> Iterator[Block]:
     scipy_io = _extras.require("scipy.io", extra="formats")
     with blaming(source.name, _PROBLEM):
-        _check_unpacked(source)
+        check_size(source.size, MAX_UNPACKED_BYTES, source.name)
+        if source.head.startswith(b"MATLAB"):
+            check(source.file.read(), source.name)
         shapes = [shape for _, shape, _ in scipy_io.whosmat(source.file)]
         check_size(8 * sum(map(math.prod, shapes)), source.size, source.name)
         variables = dict(_flat(scipy_io.loadmat(source.file, simplify_cells=True), "", 0))
@@ -57,23 +60,6 @@ def _read(source: Source) -> Iterator[Block]:
     for length in lengths:
         preamble = _state_rate(variables, list(tables[length]))
         yield from read_numbers(tables[length], source.name, source.request, "MATLAB", preamble)
-
-
-def _check_unpacked(source: Source) -> None:
-    """The sizes of what a struct or cell holds show only when it is unpacked."""
-    file, total, at = source.file, 0, 128
-    order = "little" if source.head[126:128] == b"IM" else "big"
-    while (
-        source.head.startswith(b"MATLAB") and at < source.size and total <= limit_for(source.size)
-    ):
-        file.seek(at)
-        kind, size = (int.from_bytes(file.read(4), order) for _ in range(2))  # type: ignore[arg-type]
-        if kind == 15:  # compressed, and begins with its own kind and size
-            inner = zlib.decompressobj().decompress(file.read(min(size, 1024)), 8)
-            total += int.from_bytes(inner[4:], order)  # type: ignore[arg-type]
-        at += 8 + size
-    file.seek(0)
-    check_size(total, source.size, source.name)
 
 
 def _flat(fields: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, NDArray[Any]]]:
