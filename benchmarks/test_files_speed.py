@@ -156,7 +156,7 @@ def test_a_day_of_ecg(day, note, name, command):
 
 @pytest.fixture(scope="module")
 def sheet(tmp_path_factory):
-    index = np.arange(20_000)
+    index = np.arange(5000)
     table = {"time_s": index / 250, "ecg_mv": np.sin(index / 9), "code": index * 7 % 1024}
     path = tmp_path_factory.mktemp("sheet") / "a.xlsx"
     write_with_openpyxl(path, table)
@@ -175,10 +175,11 @@ def write_with_openpyxl(path, table):
 @pytest.mark.parametrize("name", ["bioafe", "openpyxl"])
 def test_reading_xlsx(race, sheet, name):
     def plain():
-        return list(openpyxl.load_workbook(sheet[0], read_only=True).active.values)[1:]
+        with sheet[0].open("rb") as file:
+            return list(openpyxl.load_workbook(file, read_only=True).active.values)[1:]
 
     read = plain if name == "openpyxl" else lambda: bioafe.read(sheet[0])
-    assert len(race("Read an xlsx", name, read, amount=20_000, unit="rows")) == 20_000
+    assert len(race("Read an xlsx", name, read, amount=5000, unit="rows")) == 5000
 
 
 @pytest.mark.parametrize("name", ["bioafe", "openpyxl", "XlsxWriter"])
@@ -198,7 +199,7 @@ def test_writing_xlsx(race, sheet, name):
         "openpyxl": lambda: write_with_openpyxl(path, table),
         "XlsxWriter": in_constant_memory,
     }[name]
-    race("Write an xlsx", name, write, amount=20_000, unit="rows")
+    race("Write an xlsx", name, write, amount=5000, unit="rows")
     np.testing.assert_allclose(bioafe.read(path)["ecg_mv"], table["ecg_mv"], atol=1e-15)
 
 

@@ -94,7 +94,7 @@ def _scan(like: Table, text: Text, skipped: int) -> Table:
 
 
 def _turned(text: Text) -> tuple[Text, bytes] | None:
-    """Some programs write each channel's samples on one line. Gives the rows, and what ends each."""
+    """Some programs write a channel on each line. Gives the rows, and what ends each."""
     transposed = _transposed(text)
     return (transposed, b"\n") if transposed else _split_one_line(text)
 

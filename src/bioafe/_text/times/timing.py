@@ -34,7 +34,12 @@ def find_timing(time_s: _Times, tick_s: float, known_hz: float | None = None) ->
     """`tick_s` is the unit of the last digit that the times were written with."""
     if len(time_s) < 2:
         return _UNEVEN
-    timing = _fit_timing(np.diff(_without_holes(time_s)), tick_s)
+    steps = np.diff(_without_holes(time_s))
+    if known_hz:  # most pieces of a long file need no fit
+        least, mean, most = known_hz * np.array([steps.min(), steps.mean(), steps.max()])
+        if least > 0.6 and most < 1.4 and abs(mean - 1) < 1e-3:
+            return Timing(known_hz, _UNEVEN.rows, _UNEVEN.lost, True)
+    timing = _fit_timing(steps, tick_s)
     if timing.rate_hz or not known_hz:
         return timing
     # Times that could not give the rate, for all their gaps, may still agree with it.
