@@ -114,7 +114,7 @@ def test_eda_converts_ohms(run, tmp_path):
         ("ecg", "ecg/captures/serial_monitor_timestamps_4hz.txt", "too slow for ECG"),
         ("ecg", "ecg/captures/sd_spaces_54hz.txt", "--rate"),
         ("fit", "ecg/captures/sd_spaces_54hz.txt", "needs frequencies"),
-        ("fit --from 2M", "impedance/sfb7_human_id0001.csv", "no points"),
+        ("fit --from 2M", "impedance/sfb7_human_id0001.csv", "nothing between"),
         ("fit --sweep 2", "impedance/sfb7_human_id0001.csv", "from 1 to 1"),
         ("eda", "impedance/sfb7_human_id0001.csv", "bioafe fit"),
     ],
