@@ -17,16 +17,18 @@ SANITIZERS := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanit
 FUZZERS := $(patsubst tests/fuzz/%.c,build/fuzz/%,$(wildcard tests/fuzz/*.c))
 FUZZ_OPTIONS ?= -max_total_time=60
 
-.PHONY: demo test lint format sanitize races fuzz emulate-avx512 aarch64 windows examples soak \
-	bench bench-long clean
+.PHONY: demo test test-thorough lint format sanitize races fuzz emulate-avx512 aarch64 windows \
+	examples soak bench bench-long clean
 
 demo: $(VENV)/built
 	$(BIN)/bioafe demo
 
 # The tests start many processes, which bytecode speeds up, and mostly wait on them.
-test: $(VENV)/built $(VENV)/extra-test
+test: MARKS := not thorough
+test-thorough: MARKS := thorough
+test test-thorough: $(VENV)/built $(VENV)/extra-test
 	$(BIN)/python -m compileall -q src
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 -m "$(MARKS)"
 
 lint: $(VENV)/built $(VENV)/extra-lint
 	$(BIN)/ruff check .

@@ -95,6 +95,7 @@ def test_both_equivalent_circuits_give_the_spectrum_back():
     np.testing.assert_allclose(other(FREQ_HZ), z_ohm, rtol=1e-6)
 
 
+@pytest.mark.thorough
 def test_1000_random_spectra_converge_with_honest_errors():
     rng, scores = np.random.default_rng(6), []
     for trial in range(1000):

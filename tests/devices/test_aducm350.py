@@ -78,6 +78,7 @@ def test_the_firmwares_overflow_is_not_believed(printed):
     assert_polar(block["z_ohm"][0], 3238.3125, 33.4375)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("lost", [1, 2, 5, 36, 51, 72])
 @pytest.mark.parametrize("text", [ISOLATED, FOUR_WIRE, TWO_WIRE], ids=["isolated", "4", "2"])
 def test_lost_bytes_never_give_a_wrong_impedance(text, lost):

@@ -65,6 +65,7 @@ def test_open_stream_stats_and_closing_twice(name, link):
         device.stream(1)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", CHANNELS)
 def test_astream_leaves_the_loop_free_and_ends_when_cancelled(name, link):
     async def collect(device, duration_s):
@@ -87,6 +88,7 @@ def test_astream_leaves_the_loop_free_and_ends_when_cancelled(name, link):
         assert len(next(device.stream(1)))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", CHANNELS)
 def test_silence_and_unplugging(name, link):
     with connected(name, SETTINGS.get(name), link=link, timeout_s=0.4) as (device, emulator):
@@ -152,6 +154,7 @@ def test_overflow_and_messages_reach_the_user(link):
     assert "damaged" in [message.kind for message in device.messages]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", CHANNELS)
 def test_latency_sets_how_often_blocks_come(name, link):
     counts = []

@@ -70,6 +70,7 @@ def streams(protocol):
     return st.lists(st.one_of(whole, whole, whole, cut, odd), max_size=25).map(b"".join)
 
 
+@pytest.mark.thorough
 @each_protocol
 @settings(max_examples=int(os.environ.get("EXAMPLES", "60")))
 @given(data=st.data(), step=st.integers(1, 90))
@@ -84,6 +85,7 @@ def test_chunking_never_changes_the_output_and_every_sample_is_accounted_for(pro
     assert whole.stats.lost_samples == sum(gap.lost for block in found for gap in block.gaps)
 
 
+@pytest.mark.thorough
 @each_protocol
 @pytest.mark.parametrize("noise", [b"1" * 65_536, b"x\n" * 100], ids=["one line", "many"])
 def test_endless_noise_is_not_kept(protocol, noise):
@@ -99,6 +101,7 @@ def test_endless_noise_is_not_kept(protocol, noise):
     assert decoder.stats.skipped_bytes >= 30 * len(noise)
 
 
+@pytest.mark.thorough
 @each_protocol
 @pytest.mark.parametrize("kind", ["bytes", "numbers", "labels", "cycles"])
 def test_noise_of_any_kind_is_not_kept_while_learning(protocol, kind):

@@ -41,6 +41,7 @@ def test_a_labelled_layout_is_read_unaided_however_it_arrives(name):
     assert flattened(decode(Decoder(), data, 7)) == flattened(events)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", sorted(SPECTRA.keys() - {"frequency last", "two tables"}))
 def test_joining_anywhere_gives_no_wrong_value(name):
     Decoder, data = printed(name)
@@ -49,6 +50,7 @@ def test_joining_anywhere_gives_no_wrong_value(name):
             assert is_on_the_arc(block).all(), start
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["units", "json", "teleplot", "paragraph", "raw words too"])
 @pytest.mark.parametrize("record", [0, 1, 20])
 def test_a_spoilt_byte_is_counted_and_teaches_nothing(name, record):

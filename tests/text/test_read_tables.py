@@ -32,6 +32,7 @@ def assert_spectrum(block):
     assert (block.gaps, block.start, block.rate_hz) == ((), 0, None)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("mark", [",", ", ", ";", "\t", " ", "   ", "|"])
 @pytest.mark.parametrize("has_header", [True, False])
 def test_every_combination_gives_the_same(saved, mark, has_header):

@@ -110,6 +110,7 @@ def clipped_cases(seed, count):
             yield advice, again, int(99_000_000 / peak / ohm)
 
 
+@pytest.mark.thorough
 def test_the_advised_range_holds_the_voltage_of_any_load_and_is_not_much_wider():
     for advice, again, highest_factor in clipped_cases(seed=0, count=40):
         if "no impedance_factor" in advice:

@@ -144,6 +144,7 @@ def assert_survives(data, samples, context):
     assert (decoder.stats.lost_samples, decoder.stats.gaps) == (gap.lost, 1)
 
 
+@pytest.mark.thorough
 @each_signal
 @pytest.mark.parametrize("lost", [1, 2, 3, 4, 5, 64, 399, 799, 800])
 def test_bytes_lost_at_any_place(samples, lost):
@@ -152,6 +153,7 @@ def test_bytes_lost_at_any_place(samples, lost):
         assert_survives(data[:place] + data[place + lost :], samples, place)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["noise", "quiet", "both 0xBB"])
 @pytest.mark.parametrize("high_byte", [0x7F, 0x80, 0xBB])
 def test_a_sample_out_of_range_costs_its_frame(simd, name, high_byte):
@@ -205,6 +207,7 @@ pieces = st.one_of(
 )
 
 
+@pytest.mark.thorough
 @given(
     data=st.lists(pieces, max_size=12).map(b"".join), step=st.integers(1, 5000), rng=st.randoms()
 )

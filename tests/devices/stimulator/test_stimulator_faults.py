@@ -26,6 +26,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc and
 CONTAINER = ["unshare", "--map-root-user", "--pid", "--fork", "--kill-child", "--mount-proc"]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "trial",
     [
@@ -161,6 +162,7 @@ def test_the_remedy_for_a_container(emulator, container):
 # ---- A prompt ----
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("prompt", ["-i", "-m code", "-m IPython --simple-prompt --quick"])
 def test_an_exception_at_a_prompt(emulator, prompt, tmp_path):
     if "IPython" in prompt:

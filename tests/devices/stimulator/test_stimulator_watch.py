@@ -47,6 +47,7 @@ def waveforms(draw, shortest_us):
         assume(False)
 
 
+@pytest.mark.thorough
 @settings(max_examples=300)
 @given(
     waveform=waveforms(25),
@@ -61,6 +62,7 @@ def test_a_peak_at_the_very_end_of_the_range_does_not_trip_it():
     assert verdict(Waveform.square(3000, 10, 2000), Setup(shunt_ohm=550, sample_period_us=10)) == 0
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("least_ua", "shortest_us", "times"), [(200, 150, 1.7), (100, 100, 2.3)])
 @settings(max_examples=100)
 @given(data=st.data())

@@ -36,6 +36,7 @@ def test_sine_follows_its_formula():
     np.testing.assert_allclose(sine.amplitude_ua, -1000 * np.sin(100 * np.pi * middles_s), atol=1)
 
 
+@pytest.mark.thorough
 @settings(max_examples=1500)
 @given(
     shape=st.sampled_from(["square", "qt", "sine"]),
