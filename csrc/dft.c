@@ -210,7 +210,7 @@ void bioafe_dft_run(const bioafe_dft *plan, const bioafe_samples *x, double *out
 static void take_pieces(void *context, size_t thread) {
     (void)thread;
     batch *b = context;
-    for (size_t piece; (piece = (size_t)shared_next(&b->next)) < count_pieces(b);)
+    for (size_t piece; (piece = (size_t)shared_add(&b->next, 1)) < count_pieces(b);)
         run_piece(b, piece);
 }
 

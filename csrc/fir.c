@@ -2,10 +2,10 @@
 #include "kernels.h"
 
 #ifdef BIOAFE_X86_KERNELS
-#include <immintrin.h>
+#include "kernels_x86.h"
 
 /* `vectors` is a constant at each call, so that the sums stay in registers. */
-static inline __attribute__((target("avx2"), always_inline)) void
+static TARGET("avx2") ALWAYS_INLINE void
 add_vectors(const double *weight, int stride, int taps, const double *in, int vectors,
             double *out) {
     __m256d sum[8];
@@ -20,7 +20,7 @@ add_vectors(const double *weight, int stride, int taps, const double *in, int ve
         _mm256_storeu_pd(out + 4 * v, sum[v]);
 }
 
-static __attribute__((target("avx2"))) void add_avx2(const double *weight, int stride, int taps,
+static TARGET("avx2") void add_avx2(const double *weight, int stride, int taps,
                                                      const double *in, int n, double *out) {
     int i = 0;
     for (; i + 32 <= n; i += 32)

@@ -4,10 +4,12 @@
 #define BIOAFE_KERNELS_H
 
 #include "bioafe.h"
+#include "compiler.h"
 #include "phasors.h"
 
-/* Other compilers get the plain C. So does GCC on Windows, whose stack is misaligned for AVX. */
-#if defined(__x86_64__) && defined(__GNUC__) && (defined(__clang__) || !defined(_WIN32))
+/* Other compilers get the plain C. ARM64EC only pretends to be x86-64. */
+#if (defined(__x86_64__) || defined(_M_X64)) && !defined(_M_ARM64EC) &&                            \
+    (defined(__GNUC__) || defined(_MSC_VER))
 #define BIOAFE_X86_KERNELS
 #elif defined(__AARCH64EL__) && defined(__GNUC__)
 #define BIOAFE_NEON_KERNELS

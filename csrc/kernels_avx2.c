@@ -2,10 +2,10 @@
 #include "kernels.h"
 
 #ifdef BIOAFE_X86_KERNELS
-#include <immintrin.h>
+#include "kernels_x86.h"
 
-#define KERNEL static __attribute__((target("avx2,fma")))
-#define INLINE KERNEL inline __attribute__((always_inline))
+#define KERNEL static TARGET("avx2,fma")
+#define INLINE KERNEL ALWAYS_INLINE
 #define VECTOR_BYTES 32
 
 typedef __m256i vint;
@@ -142,7 +142,7 @@ INLINE void v_transpose_f(vfloat *v) {
 
 #include "kernels_vector.h"
 
-__attribute__((target("avx2,fma"))) bool bioafe_unpack_frame_avx2(const uint8_t *payload,
+TARGET("avx2,fma") bool bioafe_unpack_frame_avx2(const uint8_t *payload,
                                                                   const uint16_t limit[2],
                                                                   float *voltage_mv,
                                                                   float *current_ua) {

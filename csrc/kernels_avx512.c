@@ -6,10 +6,10 @@
 #include "avx512_emulation.h" /* in tests/c: runs this file on processors without AVX-512 */
 #define KERNEL static
 #else
-#include <immintrin.h>
-#define KERNEL static __attribute__((target("avx512f,avx512bw")))
+#include "kernels_x86.h"
+#define KERNEL static TARGET("avx512f,avx512bw")
 #endif
-#define INLINE KERNEL inline __attribute__((always_inline))
+#define INLINE KERNEL ALWAYS_INLINE
 #define VECTOR_BYTES 64
 
 typedef __m512i vint;

@@ -6,7 +6,7 @@
 #include <string.h>
 
 #define KERNEL static
-#define INLINE static inline __attribute__((always_inline))
+#define INLINE static ALWAYS_INLINE
 #define VECTOR_BYTES 16
 
 typedef int32x4_t vint;

@@ -101,13 +101,7 @@ static bool unpack_frame(const uint8_t *payload, const uint16_t limit[2], float 
 /* ---- kernels_real.h, on vectors of one lane ---- */
 
 #define KERNEL static
-#ifdef __GNUC__
-#define INLINE static inline __attribute__((always_inline))
-#define UNROLL _Pragma("GCC unroll 16")
-#else
-#define INLINE static inline
-#define UNROLL
-#endif
+#define INLINE static ALWAYS_INLINE
 
 typedef float vfloat;
 typedef double vdouble;

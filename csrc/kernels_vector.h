@@ -5,8 +5,6 @@
 #include "samples.h"
 #include <math.h>
 
-#define UNROLL _Pragma("GCC unroll 16")
-
 enum {
     SHORTS = VECTOR_BYTES / 2,
     FLOATS = VECTOR_BYTES / 4,
@@ -302,7 +300,8 @@ INLINE bool unpack_frame(const uint8_t *payload, const uint16_t limit[2], float 
     const vint limits = v_set_i((int32_t)(limit[0] | (uint32_t)limit[1] << 16));
     const int last = BIOAFE_STIM_FRAME_SAMPLES - FLOATS;
     vint peak = limits;
-    _Pragma("GCC unroll 4") for (int i = 0; i < last; i += FLOATS) {
+    UNROLL_4
+    for (int i = 0; i < last; i += FLOATS) {
         peak = v_max_u16(peak, unpack_samples(payload, i, voltage_mv, current_ua));
     }
     /* The last vector overlaps the one before if the width does not divide 200. */

@@ -6,11 +6,14 @@
 
 #ifdef _WIN32
 #include <windows.h>
-typedef volatile long shared_int; /* aligned loads and stores are atomic here */
-static inline int shared_next(shared_int *i) { return (int)InterlockedIncrement(i) - 1; }
+#define SHARED volatile /* aligned loads and stores are atomic here */
+typedef volatile long shared_int;
+static inline int shared_add(shared_int *i, int n) { return (int)InterlockedExchangeAdd(i, n); }
 static inline bool shared_claim(shared_int *i, int value) {
     return InterlockedCompareExchange(i, value, 0) == 0;
 }
+/* Only 32 bits of a handle count, so one can stand where POSIX has a descriptor. */
+static inline HANDLE handle_of(int fd) { return (HANDLE)(INT_PTR)fd; }
 typedef SRWLOCK lock;
 static inline bool lock_init(lock *l) { return InitializeSRWLock(l), true; }
 static inline void lock_acquire(lock *l) { AcquireSRWLockExclusive(l); }
@@ -26,8 +29,10 @@ static inline double steady_seconds(void) {
 #include <pthread.h>
 #include <stdatomic.h>
 #include <time.h>
+#define SHARED _Atomic
 typedef atomic_int shared_int;
-static inline int shared_next(shared_int *i) { return atomic_fetch_add(i, 1); }
+/* Returns what it was before. */
+static inline int shared_add(shared_int *i, int n) { return atomic_fetch_add(i, n); }
 /* Set it if it is still 0, and say whether it was. */
 static inline bool shared_claim(shared_int *i, int value) {
     return atomic_compare_exchange_strong(i, &(int){0}, value);

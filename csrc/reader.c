@@ -1,23 +1,13 @@
 /* A thread that moves bytes from a descriptor to a ring, whatever the rest of the process does. */
 #define _POSIX_C_SOURCE 200809L
+#define _DARWIN_UNLIMITED_SELECT
 #include "bioafe.h"
 
-#ifdef _WIN32
-
-bioafe_status bioafe_reader_start_eager(bioafe_reader **reader, int fd, bioafe_ring *ring,
-                                        int notice_fd) {
-    (void)fd, (void)ring, (void)notice_fd;
-    *reader = NULL;
-    return BIOAFE_ENOTSUP;
-}
-
-void bioafe_reader_stop(bioafe_reader *reader) { (void)reader; }
-
-#else
+#ifndef _WIN32 /* see reader_windows.c */
+#include "poll_ports.h"
 #include "stim_cutoff.h"
 #include "thread.h"
 #include <fcntl.h>
-#include <poll.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -44,7 +34,7 @@ static void drain(void *argument) {
                                {.fd = reader->wake[0], .events = POLLIN}};
     uint8_t bytes[16384];
     for (int empty_reads = 0;;) {
-        ssize_t size = poll(watched, 2, -1);
+        ssize_t size = poll_ports(watched, 2, -1);
         if (size > 0 && watched[1].revents)
             return;
         if (size > 0)

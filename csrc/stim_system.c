@@ -3,34 +3,14 @@
  * While any cutoff exists, our handler stands in front of the application's and then calls it. The
  * application's view of its handlers does not change, and this works from any thread. */
 #define _XOPEN_SOURCE 700
+#define _DARWIN_UNLIMITED_SELECT
 #include "stim_cutoff.h"
 #include "stim_sentry.h"
 
-#ifdef _WIN32 /* no signals, and no descriptors: the application sends every stop */
-
-bioafe_status bioafe_system_arm(bioafe_cutoff *c) { return c ? BIOAFE_OK : BIOAFE_EINVAL; }
-void bioafe_system_disarm(bioafe_cutoff *cutoff) { (void)cutoff; }
-void bioafe_system_lend_stack(void) {}
-int bioafe_system_discard(int fd) { return (void)fd, -1; }
-bool bioafe_system_has_input(int fd) { return (void)fd, false; }
-bool bioafe_system_send(int fd, const char *bytes, size_t size) {
-    return (void)fd, (void)bytes, (void)size, false;
-}
-
-bool bioafe_nap_create(bioafe_nap *nap) {
-    return (nap->handles[0] = (intptr_t)CreateEventW(NULL, FALSE, FALSE, NULL)) != 0;
-}
-void bioafe_nap_take(bioafe_nap *nap, int ms) {
-    WaitForSingleObject((HANDLE)nap->handles[0], (DWORD)ms);
-}
-void bioafe_nap_interrupt(bioafe_nap *nap) { SetEvent((HANDLE)nap->handles[0]); }
-void bioafe_nap_destroy(bioafe_nap *nap) { CloseHandle((HANDLE)nap->handles[0]); }
-
-#else
+#ifndef _WIN32 /* see stim_system_windows.c */
+#include "poll_ports.h"
 #include <errno.h>
 #include <fcntl.h>
-#include <poll.h>
-#include <sched.h>
 #include <signal.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -59,7 +39,7 @@ int bioafe_system_discard(int fd) {
 
 static bool wait_for_input(int fd, int ms) {
     struct pollfd watched = {.fd = fd, .events = POLLIN};
-    return poll(&watched, 1, ms) > 0 && (watched.revents & POLLIN);
+    return poll_ports(&watched, 1, ms) > 0 && (watched.revents & POLLIN);
 }
 
 bool bioafe_system_has_input(int fd) { return wait_for_input(fd, 0); }
@@ -106,32 +86,11 @@ static const struct {
     {SIGXCPU, BY_DEFAULT},
 };
 
-enum { SIGNALS = sizeof signals / sizeof *signals, SLOTS = 256 };
-enum { PAUSE_MS = 10, LONGEST_WAIT_MS = 2000, BLIND_WAIT_MS = 300 };
+enum { SIGNALS = sizeof signals / sizeof *signals };
 
 static struct sigaction previous[SIGNALS];
 static void (*covered_by[SIGNALS])(int); /* a later handler, which keeps ours as its own previous */
-static bioafe_cutoff *_Atomic armed[SLOTS];
-static atomic_int handlers_running;
 static pthread_mutex_t registry = PTHREAD_MUTEX_INITIALIZER;
-
-/* Returns for how long after the signal a stop still needs this process. */
-static int trip_all(int signal_number) {
-    int needed_ms = 0;
-    handlers_running++;
-    for (int i = 0; i < SLOTS; i++) {
-        bioafe_cutoff *cutoff = armed[i];
-        if (!cutoff || cutoff->owner != getpid())
-            continue;
-        bioafe_cutoff_trip(cutoff, signal_number);
-        if (cutoff->has_sentry && !cutoff->is_quiet)
-            needed_ms = LONGEST_WAIT_MS;
-        else if (!cutoff->has_sentry && cutoff->fd < 0 && !needed_ms)
-            needed_ms = BLIND_WAIT_MS;
-    }
-    handlers_running--;
-    return needed_ms;
-}
 
 static void on_signal(int number, siginfo_t *info, void *context) {
     const int saved_errno = errno;
@@ -139,10 +98,7 @@ static void on_signal(int number, siginfo_t *info, void *context) {
     while (signals[i].number != number)
         i++;
     const struct sigaction *next = &previous[i];
-    /* The guard may go down with us, as in a container, so see the stop through first. */
-    const bool is_final = next->sa_handler == SIG_DFL || signals[i].meaning == CRASH;
-    for (int waited_ms = 0; waited_ms < trip_all(number) && is_final; waited_ms += PAUSE_MS)
-        poll(NULL, 0, PAUSE_MS);
+    bioafe_cutoff_trip_all(number, next->sa_handler == SIG_DFL || signals[i].meaning == CRASH);
     if (next->sa_handler == SIG_DFL) {
         sigaction(number, next, NULL);
         raise(number); /* delivered when this handler returns */
@@ -182,38 +138,25 @@ static void unhook(int i) {
 }
 
 bioafe_status bioafe_system_arm(bioafe_cutoff *cutoff) {
-    cutoff->owner = getpid();
     pthread_mutex_lock(&registry);
-    int slot = -1;
-    bool others = false;
-    for (int i = SLOTS - 1; i >= 0; i--) {
-        others |= armed[i] != NULL;
-        slot = armed[i] ? slot : i;
-    }
-    if (slot >= 0) {
-        armed[slot] = cutoff;
-        for (int i = 0; i < SIGNALS; i++)
-            if (!others || signals[i].meaning != CRASH)
-                hook(i);
-    }
+    const int count = bioafe_cutoff_enlist(cutoff);
+    for (int i = 0; i < SIGNALS && count; i++)
+        if (count == 1 || signals[i].meaning != CRASH)
+            hook(i);
     pthread_mutex_unlock(&registry);
-    return slot >= 0 ? BIOAFE_OK : BIOAFE_ENOMEM;
+    return count ? BIOAFE_OK : BIOAFE_ENOMEM;
 }
 
 void bioafe_system_disarm(bioafe_cutoff *cutoff) {
-    bool others = false;
     pthread_mutex_lock(&registry);
-    for (int slot = 0; slot < SLOTS; slot++) {
-        if (armed[slot] == cutoff)
-            armed[slot] = NULL;
-        others |= armed[slot] != NULL;
-    }
-    for (int i = 0; i < SIGNALS && !others; i++)
-        unhook(i);
+    if (bioafe_cutoff_delist(cutoff) == 0)
+        for (int i = 0; i < SIGNALS; i++)
+            unhook(i);
     pthread_mutex_unlock(&registry);
-    while (handlers_running) /* one may still hold this cutoff, in another thread */
-        sched_yield();
 }
+
+long bioafe_system_process(void) { return getpid(); }
+void bioafe_system_sleep(int ms) { poll(NULL, 0, ms); }
 
 void bioafe_system_lend_stack(void) {
     static char memory[1 << 17];

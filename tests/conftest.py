@@ -3,6 +3,7 @@ import importlib
 import os
 from pathlib import Path
 
+import com_ports
 import pytest
 from hypothesis import HealthCheck, settings
 from stimulating import prepared
@@ -10,6 +11,7 @@ from stimulating import prepared
 import bioafe
 from bioafe import _core
 from bioafe.cli import main
+from bioafe.transport import Emulator
 
 settings.register_profile(
     "seeded",
@@ -21,6 +23,9 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent
+if os.name == "nt":  # tests/platforms has Windows's own
+    collect_ignore_glob = ["*/test_stimulator_signals.py", "*/test_stimulator_faults.py"]
+RIG = os.environ.get("BIOAFE_TEST_RIG")
 
 
 def pytest_configure(config):
@@ -28,6 +33,30 @@ def pytest_configure(config):
     with contextlib.suppress(ImportError):  # the window's tests then skip, with the reason
         importlib.import_module("PySide6.QtWidgets")
         config.pluginmanager.import_plugin("pytestqt.plugin")
+
+
+def pytest_runtest_setup(item):
+    if os.name == "nt" and (mark := item.get_closest_marker("posix")):
+        pytest.skip(f"Windows has no {mark.args[0]}")
+    if os.name != "nt" and item.get_closest_marker("windows"):
+        pytest.skip("it needs Windows: see make test-windows")
+    if RIG == "qemu" and item.get_closest_marker("real_time"):
+        pytest.skip("qemu cannot keep up with real time")
+
+
+@pytest.fixture(autouse=bool(com_ports.NULL_MODEM))
+def emulators_on_com_ports(monkeypatch):
+    """Those that would be behind a pty."""
+    start = Emulator.__init__
+
+    def start_and_plug(self, model, link, settings):
+        start(self, model, "socket", settings)
+        if link != "socket":
+            self.port = cables.enter_context(com_ports.plugged(self.port))
+
+    with contextlib.ExitStack() as cables:
+        monkeypatch.setattr(Emulator, "__init__", start_and_plug)
+        yield
 
 
 @pytest.fixture(params=_core.available_simd())

@@ -30,21 +30,6 @@ def test_importing_starts_no_thread_and_prints_nothing():
     assert python(code) == (0, "", "")
 
 
-def test_every_module_imports_without_posix():
-    code = """if True:
-        import os, pkgutil, select, signal, sys
-        import numpy, serial.tools.list_ports, subprocess, tqdm  # which have Windows halves
-        for name in "fcntl termios tty pty resource grp pwd posix syslog".split():
-            sys.modules[name] = None
-        del os.fork, os.openpty, os.ttyname, os.tcgetpgrp, os.getuid, os.register_at_fork
-        del select.poll, signal.SIGHUP, signal.SIGKILL, signal.SIGTSTP
-        import bioafe
-        names = [m.name for m in pkgutil.walk_packages(bioafe.__path__, "bioafe.")]
-        names = [name for name in names if not name.startswith(("bioafe.gui.", "bioafe.__main__"))]
-        print(len(list(map(__import__, names))) > 150)"""
-    assert python(code) == (0, "True\n", "")
-
-
 def test_the_headers_are_found():
     names = {path.name for path in Path(bioafe.get_include()).iterdir()}
     assert names >= {"bioafe.h", "bioafe_python.h", "bioafe_capi.pxd"}

@@ -418,7 +418,10 @@ bioafe_ring_chunk bioafe_ring_take(bioafe_ring *ring, uint8_t *out, size_t room)
 
 void bioafe_ring_destroy(bioafe_ring *ring);
 
-/* ---- Reader thread (POSIX) ---------------------------------------------------------------- */
+/* ---- Reader thread ------------------------------------------------------------------------ */
+
+/* On Windows each fd from here on is a handle cast to int: a COM port opened with
+ * FILE_FLAG_OVERLAPPED, or a non-blocking socket. The reader sets a COM port's read timeouts. */
 
 typedef struct bioafe_reader bioafe_reader;
 
@@ -450,7 +453,8 @@ typedef struct bioafe_cutoff bioafe_cutoff;
 /* A cutoff writes the stop command to fd when it trips; with fd -1 it only notes the cause.
  * On POSIX it trips on SIGINT, SIGTERM, SIGHUP, SIGTSTP, SIGSEGV, SIGBUS, SIGABRT, SIGFPE and
  * SIGILL unless they are ignored, and on SIGQUIT, SIGTRAP, SIGSYS and SIGXCPU unless they are
- * handled too. The signal then has the effect that it would have had. */
+ * handled too. On Windows it trips on Ctrl-C (SIGINT), Ctrl-Break (SIGBREAK), the closing of the
+ * console (SIGTERM) and an unhandled exception (SIGSEGV). Each then has its usual effect. */
 bioafe_status bioafe_cutoff_create(bioafe_cutoff **cutoff, int fd);
 
 /* Safe from any thread or signal handler. The first cause is kept. */

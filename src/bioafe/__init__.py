@@ -1,6 +1,7 @@
 """Host software for bioelectric instruments: a C core under a thin Python API."""
 
 import importlib as _importlib
+import sys as _sys
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
@@ -116,3 +117,9 @@ if not _typing.TYPE_CHECKING:  # or type checkers would accept any misspelt name
                 globals()[name] = getattr(_importlib.import_module(f"bioafe.{module}"), name)
                 return globals()[name]
         raise AttributeError(f"module 'bioafe' has no attribute {name!r}")
+
+
+if getattr(_sys, "frozen", False):
+    from bioafe._helpers import become_helper_if_asked as _become_helper_if_asked
+
+    _become_helper_if_asked()

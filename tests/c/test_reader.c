@@ -1,24 +1,20 @@
 /* The reader thread, ring, watch and cutoff together, on a local socket pair. */
 #define _POSIX_C_SOURCE 200809L
+#include "sockets.h"
+
 #include "../../csrc/stim_sentry.h"
-#include "check.h"
-#include <fcntl.h>
-#include <poll.h>
-#include <pthread.h>
+#include "../../csrc/thread.h"
 #include <signal.h>
-#include <sys/socket.h>
-#include <unistd.h>
 
 enum { TOTAL = 251 * 8000 };
 
-static void *write_pattern(void *fd) {
+static void write_pattern(void *fd) {
     uint8_t bytes[251 * 8];
     for (size_t i = 0; i < sizeof bytes; i++)
         bytes[i] = (uint8_t)(i % 251);
     for (size_t sent = 0; sent < TOTAL; sent += sizeof bytes)
-        CHECK(write(*(int *)fd, bytes, sizeof bytes) == sizeof bytes);
-    close(*(int *)fd);
-    return NULL;
+        CHECK(put(*(int *)fd, bytes, sizeof bytes) == sizeof bytes);
+    close_socket(*(int *)fd);
 }
 
 /* With a ring this small, bytes overflow. Each must be delivered in its place or counted. */
@@ -26,11 +22,11 @@ static void check_accounting(void) {
     int ends[2];
     bioafe_ring *ring;
     bioafe_reader *reader;
-    pthread_t writer;
-    CHECK(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0);
+    thread writer;
+    connect_pair(ends);
     CHECK(bioafe_ring_create(&ring, 9973) == BIOAFE_OK);
     CHECK(bioafe_reader_start(&reader, ends[0], ring) == BIOAFE_OK);
-    CHECK(pthread_create(&writer, NULL, write_pattern, &ends[1]) == 0);
+    CHECK(thread_start(&writer, write_pattern, &ends[1]));
     uint64_t position = 0, dropped = 0;
     bioafe_ring_chunk chunk;
     do {
@@ -43,14 +39,16 @@ static void check_accounting(void) {
         dropped += chunk.dropped;
     } while (!chunk.ended);
     CHECK(position == TOTAL && dropped > 0 && chunk.error == 0);
-    pthread_join(writer, NULL);
+    thread_join(&writer);
     bioafe_reader_stop(reader);
     bioafe_ring_destroy(ring);
-    close(ends[0]);
+    close_socket(ends[0]);
 }
 
 static volatile sig_atomic_t handled;
+#ifndef _WIN32
 static void count_signal(int number) { handled += number == SIGTERM; }
+#endif
 
 static void check_cutoff(bool by_signal) {
     static uint8_t frames[20 * 801];
@@ -64,20 +62,22 @@ static void check_cutoff(bool by_signal) {
     bioafe_reader *reader;
     bioafe_cutoff *cutoff;
     bioafe_stim_watch *watch;
+#ifndef _WIN32
     struct sigaction ours = {.sa_handler = count_signal}, before, after;
     sigaction(SIGTERM, &ours, &before);
-    CHECK(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0);
+#endif
+    connect_pair(ends);
     CHECK(bioafe_ring_create(&ring, 100) == BIOAFE_OK);
     CHECK(bioafe_reader_start(&reader, ends[0], ring) == BIOAFE_OK);
     CHECK(bioafe_cutoff_create(&cutoff, ends[0]) == BIOAFE_OK);
     CHECK(bioafe_stim_watch_start(&watch, &limits, 60, 100, ring, cutoff) == BIOAFE_OK);
 
     handled = 0;
-    CHECK(write(ends[1], frames, sizeof frames) == sizeof frames);
+    CHECK(put(ends[1], frames, sizeof frames) == sizeof frames);
     if (by_signal)
         raise(SIGTERM);
     uint8_t command[4];
-    CHECK(read(ends[1], command, sizeof command) == 2 && command[0] == 0xAA && command[1] == 0x33);
+    CHECK(get(ends[1], command, sizeof command) == 2 && command[0] == 0xAA && command[1] == 0x33);
     CHECK(bioafe_cutoff_cause(cutoff) == (by_signal ? SIGTERM : BIOAFE_OVER_CURRENT));
     CHECK(bioafe_stim_watch_peak_ua(watch) == (by_signal ? 0 : 2048) && handled == by_signal);
 
@@ -85,10 +85,12 @@ static void check_cutoff(bool by_signal) {
     bioafe_cutoff_destroy(cutoff);
     bioafe_reader_stop(reader);
     bioafe_ring_destroy(ring);
+#ifndef _WIN32
     sigaction(SIGTERM, &before, &after);
     CHECK(after.sa_handler == count_signal);
-    close(ends[0]);
-    close(ends[1]);
+#endif
+    close_socket(ends[0]);
+    close_socket(ends[1]);
 }
 
 /* This thread plays both the guard, and a device that ignores its first stop. */
@@ -100,9 +102,8 @@ static void check_sentry(bool is_guard_answering) {
     bioafe_cutoff *cutoff;
     bioafe_stim_watch *watch;
     bioafe_sentry *sentry;
-    CHECK(socketpair(AF_UNIX, SOCK_STREAM, 0, port) == 0);
-    CHECK(socketpair(AF_UNIX, SOCK_STREAM, 0, guard) == 0);
-    CHECK(fcntl(guard[0], F_SETFL, O_NONBLOCK) == 0);
+    connect_pair(port);
+    connect_pair(guard);
     CHECK(bioafe_ring_create(&ring, 100) == BIOAFE_OK);
     CHECK(bioafe_cutoff_create(&cutoff, port[0]) == BIOAFE_OK);
     CHECK(bioafe_stim_watch_start(&watch, &limits, 60, 100, ring, cutoff) == BIOAFE_OK);
@@ -111,16 +112,14 @@ static void check_sentry(bool is_guard_answering) {
     bioafe_sentry_begin(sentry, is_guard_answering ? 0.5 : 60);
 
     char said[256] = "";
-    CHECK(read(guard[1], said, 8) == 8 && strcmp(said, "running ") == 0);
+    CHECK(get(guard[1], said, 8) == 8 && strcmp(said, "running ") == 0);
     for (int round = 0; stops < 2; round++) {
-        struct pollfd ends[] = {{.fd = port[1], .events = POLLIN},
-                                {.fd = guard[1], .events = POLLIN}};
-        CHECK(round < 2000 && poll(ends, 2, 5) >= 0);
+        CHECK(round < 2000);
         bioafe_ring_write(ring, frame, sizeof frame);
-        if (ends[0].revents)
-            stops += read(port[1], said, 2) == 2 && memcmp(said, "\xAA\x33", 2) == 0;
-        if (ends[1].revents && read(guard[1], said, sizeof said) > 0 && is_guard_answering)
-            CHECK(write(guard[1], ".", 1) == 1);
+        if (has_input(port[1], 5))
+            stops += get(port[1], said, 2) == 2 && memcmp(said, "\xAA\x33", 2) == 0;
+        if (has_input(guard[1], 0) && get(guard[1], said, sizeof said) > 0 && is_guard_answering)
+            CHECK(put(guard[1], ".", 1) == 1);
     }
     bioafe_sentry_end(sentry);
     CHECK(bioafe_cutoff_cause(cutoff) == (is_guard_answering ? BIOAFE_TIME_UP : BIOAFE_UNGUARDED));
@@ -131,8 +130,8 @@ static void check_sentry(bool is_guard_answering) {
     bioafe_cutoff_destroy(cutoff);
     bioafe_ring_destroy(ring);
     for (int i = 0; i < 2; i++) {
-        close(port[i]);
-        close(guard[i]);
+        close_socket(port[i]);
+        close_socket(guard[i]);
     }
 }
 
@@ -141,5 +140,7 @@ void test_reader(void) {
     check_sentry(false);
     check_accounting();
     check_cutoff(false);
+#ifndef _WIN32 /* whose console events are tested from Python */
     check_cutoff(true);
+#endif
 }

@@ -1,4 +1,4 @@
-"""What every driver promises, against its emulator: behind a pty, and as on Windows."""
+"""What every driver promises, against its emulator, with either kind of reader."""
 
 import asyncio
 import math
@@ -20,7 +20,7 @@ from bioafe.transport._link import Link
 
 @pytest.fixture(params=["native", "portable"])
 def link(request, monkeypatch):
-    """What Windows has: a Python thread for a reader, and emulators on sockets."""
+    """The portable reader is a Python thread, for ports that only pyserial can read."""
     if request.param == "native":
         yield None
         return
@@ -28,7 +28,6 @@ def link(request, monkeypatch):
     monkeypatch.setattr(
         "bioafe.devices._shared.connect.emulate", partial(bioafe.emulate, link="socket")
     )
-    monkeypatch.delattr("select.poll")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "no guard process", bioafe.SafetyWarning)
         yield "socket"

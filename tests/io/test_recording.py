@@ -4,7 +4,6 @@ import errno
 import json
 import math
 import os
-import pty
 import signal
 import subprocess
 import sys
@@ -254,8 +253,9 @@ def test_recording_hides_no_warning_of_a_pulled_cable(emulator, tmp_path):
     assert bioafe.read(tmp_path / "a.mcap").meta["complete"]
 
 
+@pytest.mark.posix("ptys")
 def test_typed_notes_become_markers(emulator, tmp_path):
-    keyboard, terminal = pty.openpty()
+    keyboard, terminal = os.openpty()
     with stimulate(emulator, tmp_path / "a.mcap", "setsid", "-c", stdin=terminal) as host:
         while "Type a note" not in host.stderr.readline():
             assert host.poll() is None

@@ -3,11 +3,13 @@
 import contextlib
 import math
 import os
+import socket
 import threading
 import time
-import tty
+from functools import partial
 from select import select
 
+import com_ports
 from stimulating import prepared
 
 import bioafe
@@ -56,11 +58,31 @@ def connected(name, settings=None, *, link=None, **options):
 
 
 @contextlib.contextmanager
+def wire():
+    """A port, and a function that writes at its device's end. Nothing may be written to it."""
+    with contextlib.ExitStack() as stack:
+        if os.name == "posix":
+            import tty
+
+            device_end, host_end = os.openpty()
+            stack.callback(os.close, device_end)
+            stack.callback(os.close, host_end)
+            tty.setraw(host_end)
+            yield os.ttyname(host_end), partial(os.write, device_end)
+        else:
+            com_ports.require()
+            server = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
+            port = stack.enter_context(com_ports.plugged(f":{server.getsockname()[1]}"))
+            device_end = stack.enter_context(server.accept()[0])
+            device_end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            yield port, device_end.sendall
+        assert not select([device_end], [], [], 0)[0]
+
+
+@contextlib.contextmanager
 def printing(*script):
     """A port, and a call that starts its board. Text is printed at once, a number is a pause in
     seconds, and (text, rate_hz) prints its lines at that rate. Nothing may be written to it."""
-    device_end, host_end = os.openpty()
-    tty.setraw(host_end)
     is_over = threading.Event()
 
     def play():
@@ -73,16 +95,14 @@ def printing(*script):
             for line in (text.encode() if isinstance(text, str) else text).splitlines(True):
                 if is_over.wait(due - time.monotonic()):
                     return
-                os.write(device_end, line)
+                write(line)
                 due += 1 / rate_hz
 
     player = threading.Thread(target=play, daemon=True)
-    try:
-        yield os.ttyname(host_end), player.start
-        assert not select([device_end], [], [], 0)[0]
-    finally:
-        is_over.set()
-        if player.is_alive():
-            player.join(1)
-        os.close(device_end)
-        os.close(host_end)
+    with wire() as (port, write):
+        try:
+            yield port, player.start
+        finally:
+            is_over.set()
+            if player.is_alive():
+                player.join(1)

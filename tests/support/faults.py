@@ -12,11 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bridge import bridged
-from stimulating import ended_at, is_flowing, last_run
+from stimulating import LIMIT_S, ended_at, is_flowing, last_run
 
 import bioafe
-
-LIMIT_S = 0.5
 
 
 def guards_of(pid, port):

@@ -1,10 +1,12 @@
 """Helpers for tests that run the stimulator's emulator."""
 
 import ctypes
+import os
 import time
 
 from bioafe.devices.stimulator import Waveform
 
+LIMIT_S = 0.5  # within which current must end
 PULSE = Waveform.qt(peak_ua=700, freq_hz=50)
 
 
@@ -17,7 +19,10 @@ def prepared(device, waveform=PULSE):
 
 
 def hold_the_gil(seconds):
-    ctypes.PyDLL(None).usleep(int(seconds * 1e6))
+    if os.name == "nt":
+        ctypes.PyDLL("kernel32").Sleep(int(seconds * 1e3))
+    else:
+        ctypes.PyDLL(None).usleep(int(seconds * 1e6))
 
 
 def wait_for(condition, timeout_s=20):
@@ -39,3 +44,9 @@ def is_flowing(emulator):
 
 def ended_at(emulator):
     return wait_for(lambda: last_run(emulator)[1], timeout_s=8)
+
+
+def guard_pid(device):
+    """On Windows, where the guard is no child."""
+    handle = device._connection.run.supervisor._safeguards._guard._process._handle
+    return ctypes.windll.kernel32.GetProcessId(ctypes.c_void_p(handle))

@@ -1,7 +1,6 @@
 import contextlib
 import errno
 import os
-import resource
 import subprocess
 import time
 
@@ -18,6 +17,8 @@ from bioafe.transport._stalls import StallDetector
 
 @pytest.fixture
 def pty():
+    if os.name == "nt":
+        pytest.skip("Windows has no ptys")
     device_end, host_end = os.openpty()
     yield device_end, os.ttyname(host_end)
     os.close(device_end)
@@ -52,6 +53,8 @@ def test_the_ring_tells_where_its_writer_paused():
 
 
 def test_every_byte_value_crosses_a_pty_whose_descriptor_is_above_1023(pty):
+    import resource
+
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 2048)), hard))
     fillers = [os.dup(pty[0]) for _ in range(1030)]
@@ -128,6 +131,7 @@ def test_only_a_lasting_delay_is_a_stall(arrivals_s, expected):
     assert passed_through(arrivals_s) == expected
 
 
+@pytest.mark.posix("inherited descriptors")
 def test_a_port_is_free_once_closed_though_a_child_still_shares_it(emulator):
     link = Link(emulator.port, baud=9600)
     with subprocess.Popen(["cat"], stdin=subprocess.PIPE, pass_fds=[link.fd]):

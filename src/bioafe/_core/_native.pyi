@@ -1,5 +1,5 @@
 from collections.abc import Callable
-from typing import Any, Protocol, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from _typeshed import ReadableBuffer
@@ -125,11 +125,8 @@ class Ring:
     def end(self, error: int) -> None: ...
     def take(self) -> tuple[bytes, int, float, float, int, int | None]: ...
 
-class _Port(Protocol):
-    def fileno(self) -> int: ...
-
 class Reader:
-    def __init__(self, port: _Port, ring: Ring, notice_fd: int = -1) -> None: ...
+    def __init__(self, port: object, fd: int, ring: Ring, notice_fd: int = -1) -> None: ...
     def stop(self) -> None: ...
 
 class StimulatorWatch:

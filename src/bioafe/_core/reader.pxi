@@ -45,9 +45,9 @@ cdef class Reader:
     cdef Ring _ring
     cdef object _port
 
-    def __cinit__(self, port, Ring ring not None, int notice_fd=-1):
+    def __cinit__(self, port, int fd, Ring ring not None, int notice_fd=-1):
         self._port, self._ring = port, ring
-        check(bioafe_reader_start_eager(&self._reader, port.fileno(), ring._ring, notice_fd))
+        check(bioafe_reader_start_eager(&self._reader, fd, ring._ring, notice_fd))
 
     def __dealloc__(self):
         bioafe_reader_stop(self._reader)

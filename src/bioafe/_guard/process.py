@@ -8,10 +8,12 @@ import contextlib
 import math
 import os
 import socket
+from collections.abc import Callable
 from typing import NamedTuple
 
 from bioafe._guard import ALARM_S, LEASE_S, PATIENCE_S, SWITCH_OFF
-from bioafe._guard import posix as system
+from bioafe._guard.ports import Port
+from bioafe._guard.system import system
 
 _ROUND_S = 0.05
 _LATE_S = 0.03  # at the end of the duration, the host goes first
@@ -22,16 +24,15 @@ _RECONNECT_S = 1.0
 class Host:
     """What the host has said."""
 
-    def __init__(self, channel: int, pid: int) -> None:
-        self._channel, self._pid, self._unread = socket.socket(fileno=channel), pid, b""
+    def __init__(self, channel: socket.socket, is_alive: Callable[[], bool]) -> None:
+        self._channel, self._is_alive, self._unread = channel, is_alive, b""
         self.state, self.has_hung_up = "", False
         self.spoke_at = self.deadline = self.stopped_at = math.inf
         self.unheard_s, self.has_heard = 0.0, False
 
     @property
     def is_alive(self) -> bool:
-        """A fork of it can hold the channel open, so that alone does not tell."""
-        return system.is_parent(self._pid)
+        return self._is_alive()
 
     def listen(self, seconds: float) -> bool:
         """Returns whether it spoke."""
@@ -74,7 +75,7 @@ class Terms(NamedTuple):
 
 
 class Guard:
-    def __init__(self, port: system.Port, host: Host, terms: Terms) -> None:
+    def __init__(self, port: Port, host: Host, terms: Terms) -> None:
         self._port, self._host, self._terms = port, host, terms
         self._taken_bytes, self._heard_at, self._has_reconnected = 0, 0.0, False
         self._was_heard = self._has_alarmed = False
@@ -169,8 +170,7 @@ class Guard:
             trouble = "data keeps arriving after the stop"
         self._report("alarm", trouble)
         more = "" if has_given_up else f" The stop is repeated for {PATIENCE_S:g} s."
-        text = f"bioafe: {self._terms.name}: {trouble}, so {SWITCH_OFF}.{more}\n"
-        system.say_last_words(text.encode(errors="replace"))
+        system.say_last_words(f"bioafe: {self._terms.name}: {trouble}, so {SWITCH_OFF}.{more}\n")
 
     def _report(self, outcome: str, trouble: str = "") -> None:
         _say(f"{outcome} {self._taken_bytes} {self._heard_at} {self._has_reconnected:d} {trouble}")
@@ -182,10 +182,11 @@ def _say(line: str) -> None:
 
 
 def main(*arguments: str) -> None:
-    system.shield()
-    fd, channel, pid, name, stop, quiet_s, silent_s, steady_s, proof_bytes, *peer = arguments
-    port = system.Port(int(fd), (peer[0], int(peer[1])) if peer else None)
-    host = Host(int(channel), int(pid))
+    """The last two are the host and port of a network link, or are empty."""
+    peer, peer_port = arguments[-2:]
+    given = system.Inheritance(list(arguments), (peer, int(peer_port)) if peer else None)
+    name, stop, quiet_s, silent_s, steady_s, proof_bytes, _, _ = given.arguments
+    port, host = given.port, Host(given.channel, given.is_host_alive)
     times_s = float(quiet_s), float(silent_s), float(steady_s)
     terms = Terms(name, bytes.fromhex(stop), *times_s, int(proof_bytes))
     guard = Guard(port, host, terms)
@@ -196,5 +197,4 @@ def main(*arguments: str) -> None:
         _say("took-over")
         host.resign()
         guard.insist()
-        if not host.is_alive:
-            port.unlock()  # a fork of the host would keep it locked
+        port.leave(is_host_alive=host.is_alive)

@@ -61,8 +61,8 @@ def _build_parser(words: Sequence[str]) -> _Parser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # not every code page has µ and Ω
+    _keep_symbols(sys.stdout, "replace")
+    _keep_symbols(sys.stderr, "backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: _tell(f"warning: {message}")
@@ -86,6 +86,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         _tell(str(error))
         return 1
     return status
+
+
+def _keep_symbols(stream: object, errors: str) -> None:
+    """Windows gives pipes and files a code page that has no Ω. A chosen encoding is obeyed."""
+    if isinstance(stream, io.TextIOWrapper):
+        is_free = os.name == "nt" and not os.environ.get("PYTHONIOENCODING")
+        stream.reconfigure(encoding="utf-8" if is_free else None, errors=errors)
 
 
 def _tell(message: str) -> None:

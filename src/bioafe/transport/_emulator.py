@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from bioafe import _checks
+from bioafe._helpers import frozen_command
 from bioafe.circuit import Circuit
 from bioafe.errors import DeviceError
 
@@ -27,13 +28,13 @@ class Emulator:
         # The child must find this same copy of the package, wherever that was imported from.
         path = [str(Path(__file__).parents[2]), *filter(None, sys.path)]
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "bioafe.transport._host"],
+            frozen_command("emulator") or [sys.executable, "-P", "-m", "bioafe.transport._host"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            text=True,
+            encoding="ascii",
             env=os.environ | {"PYTHONPATH": os.pathsep.join(path), "OPENBLAS_NUM_THREADS": "1"},
             start_new_session=True,  # like a real device, it does not notice Ctrl-C
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
         self._lock = threading.Lock()
         self._end = weakref.finalize(self, _end, self._process, os.getpid())

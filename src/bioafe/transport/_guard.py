@@ -8,8 +8,8 @@ import threading
 import time
 from typing import NamedTuple
 
-from bioafe._guard import posix as system
 from bioafe._guard.process import Terms
+from bioafe._guard.system import system
 from bioafe.errors import SafetyError
 from bioafe.transport._link import Link
 
@@ -31,13 +31,16 @@ class Guard:
     def __init__(self, link: Link, terms: Terms) -> None:
         assert link.shared_fd is not None
         failure = f"the guard process did not start with {sys.executable!r}, so neither did current"
-        arguments = [terms.name, terms.stop.hex(), *terms[2:], *(link.address or ())]
+        arguments = [terms.name, terms.stop.hex(), *terms[2:], *(link.address or ("", ""))]
         self.channel, theirs = socket.socketpair()
         self.channel.setblocking(False)
+        if theirs.family != getattr(socket, "AF_UNIX", None):  # Windows makes the pair of TCP
+            for end in self.channel, theirs:
+                end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         try:
             with theirs:
-                self._process = system.spawn(
-                    link.shared_fd, theirs.fileno(), [*map(str, arguments)]
+                self._process = system.Process(
+                    link.shared_fd, link.address, theirs, [*map(str, arguments)]
                 )
         except (OSError, ValueError, TypeError) as error:
             self.channel.close()
@@ -56,11 +59,11 @@ class Guard:
         with self._reading:
             while not self._has_ended:
                 fd, is_enough = self._process.stdout.fileno(), self._said.count(b"\n") >= count
-                if not system.wait_for_input(fd, 0 if is_enough else deadline - time.monotonic()):
+                if not system.wait_for_pipe(fd, 0 if is_enough else deadline - time.monotonic()):
                     break
                 data = os.read(fd, 4096)
                 self._said, self._has_ended = self._said + data, not data
-            return self._said.decode(errors="replace").split("\n")[:-1]
+            return self._said.decode(errors="replace").replace("\r", "").split("\n")[:-1]
 
     @property
     def has_ended(self) -> bool:

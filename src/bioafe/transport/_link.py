@@ -3,7 +3,6 @@
 import contextlib
 import errno
 import os
-import select
 import socket
 import threading
 import time
@@ -12,7 +11,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from bioafe import _core
-from bioafe._guard import posix
+from bioafe._guard.system import system
 from bioafe.errors import DeviceError
 from bioafe.transport._journal import Journal
 from bioafe.transport._notice import Notice
@@ -58,7 +57,7 @@ class Link:
             self.address: tuple[str, int] | None = None  # of a network link's other end
             with contextlib.suppress(OSError):  # if it has hung up already, reading will tell
                 self.address = connection.getpeername()[:2] if connection else None
-            if connection and name.lower().startswith("rfc2217://") and os.name == "posix":
+            if connection and name.lower().startswith("rfc2217://"):
                 # Only pyserial can read it, but Telnet passes on all that is written save 0xFF.
                 self.shared_fd = connection.fileno()
             self._notice = (
@@ -69,7 +68,7 @@ class Link:
                 self._reader = _PortableReader(self)
             else:
                 self._reader = _core.Reader(
-                    self._port, self.ring, self._notice.fd if self._notice else -1
+                    self._port, self.fd, self.ring, self._notice.fd if self._notice else -1
                 )
         except BaseException:
             self._port.close()
@@ -77,7 +76,7 @@ class Link:
 
     def _find_descriptor(self) -> int | None:
         try:
-            return self._port.fileno() if os.name == "posix" else None
+            return system.descriptor(self._port)
         except OSError:
             return None
 
@@ -174,14 +173,14 @@ class Link:
     def undelivered_bytes(self) -> int:
         if self.shared_fd is None or self._is_closed:
             return 0
-        return posix.undelivered_bytes(self.shared_fd)
+        return system.undelivered_bytes(self.shared_fd)
 
     def write(self, data: bytes) -> None:
         with self._writing:
             if self._is_closed:
                 raise DeviceError(f"{self.name} is closed")
             try:
-                if self.fd is None:
+                if self.fd is None or os.name == "nt":
                     self._port.write(data)
                 else:
                     _write_all(self.fd, data)
@@ -201,7 +200,7 @@ class Link:
                     self._notice.close()
                 connection = getattr(self._port, "_socket", None)
                 if self.fd is not None and os.getpid() == self._owner:
-                    posix.unlock(self.fd)
+                    system.unlock(self.fd)
                 self._port.close()
                 if connection:  # pyserial leaves it open if the other end hung up first
                     connection.close()
@@ -221,10 +220,9 @@ def _write_all(fd: int, data: bytes) -> None:
         try:
             data = data[os.write(fd, data) :]
         except BlockingIOError:
-            poller = select.poll()
-            poller.register(fd, select.POLLOUT)
-            if time.monotonic() > deadline or not poller.poll(WRITE_TIMEOUT_S * 1000):
+            if time.monotonic() > deadline:
                 raise TimeoutError("it accepts no data") from None
+            time.sleep(0.001)  # and on macOS poll does not support devices
 
 
 class _PortableReader:

@@ -4,7 +4,7 @@ import contextlib
 import socket
 import threading
 
-from bioafe._guard.posix import wait_for_input
+from bioafe._guard.system import system
 
 
 class Notice:
@@ -26,7 +26,7 @@ class Notice:
             self._event.clear()
             return
         with contextlib.suppress(OSError, ValueError):  # another thread may close the port
-            if wait_for_input(self._ends[0].fileno(), timeout_s):
+            if system.wait_for_input(self._ends[0].fileno(), timeout_s):
                 self._ends[0].recv(4096)
 
     def close(self) -> None:

@@ -66,6 +66,7 @@ def test_a_stall_is_found_from_the_clock(device, emulator):
     assert gap.lost / 200 == pytest.approx(emulator.record()["dropped_packets"], abs=3)
 
 
+@pytest.mark.posix("SIGSTOP")
 def test_the_emulator_drops_data_when_the_host_is_frozen_and_the_host_says_so(emulator):
     code = f"""if True:
         from stimulating import *; import bioafe

@@ -59,9 +59,10 @@ class Outputs:
             threading.Thread(target=self._take_markers, name="bioafe markers", daemon=True).start()
 
     def _take_markers(self) -> None:
-        # Not through sys.stdin, whose lock a daemon thread must not hold at exit.
-        with contextlib.suppress(OSError, ValueError):
-            while typed := os.read(0, 4096):
+        # Not through sys.stdin, whose lock a daemon thread must not hold at exit. Nor os.read,
+        # which gives a Windows console's code page.
+        with contextlib.suppress(OSError, ValueError), open(0, "rb", 0, closefd=False) as keys:
+            while typed := keys.read(4096):
                 for line in typed.decode(errors="replace").splitlines():
                     self._recorder.mark(line.strip() or "marker")
 

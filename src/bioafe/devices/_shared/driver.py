@@ -12,6 +12,7 @@ from typing import Any, ClassVar, Self
 from bioafe.block import Block, Stats
 from bioafe.devices._shared.reception import Reception
 from bioafe.errors import DeviceError, Error
+from bioafe.transport._awake import staying_awake
 from bioafe.transport._journal import Journal
 from bioafe.transport._link import DEFAULT_LATENCY_S, Link
 
@@ -138,7 +139,7 @@ def _supervised(stream: Callable[..., Any]) -> Callable[..., Generator[Block, No
     """Has another package's stream obey `stop`, and show its blocks to a recorder."""
 
     def relay(self: Driver, blocks: Any, stops: int) -> Generator[Block, None, None]:
-        with contextlib.closing(blocks):
+        with staying_awake(), contextlib.closing(blocks):
             while self._stops == stops and (block := next(blocks, None)) is not None:
                 self._journal.note("block", block)
                 yield block

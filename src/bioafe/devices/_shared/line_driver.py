@@ -19,6 +19,7 @@ from bioafe.devices._shared.driver import Driver, Setting
 from bioafe.devices._shared.patience import Duration, Patience
 from bioafe.devices._shared.reception import Reception
 from bioafe.errors import DeviceError
+from bioafe.transport._awake import staying_awake
 from bioafe.transport._link import DEFAULT_BUFFER_BYTES, DEFAULT_LATENCY_S
 
 LINE_SETTINGS = (
@@ -113,7 +114,8 @@ class LineDriver(Driver):
         may_reset = self._RESETS_ON_OPEN and not self._has_streamed
         self._is_streaming = self._has_streamed = True
         try:
-            failure = yield from self._follow(Duration(duration_s, may_reset=may_reset), stops)
+            with staying_awake():
+                failure = yield from self._follow(Duration(duration_s, may_reset=may_reset), stops)
             self._keep([*self._receiver.release()])
             yield from self._take_blocks()
         finally:

@@ -23,6 +23,7 @@ from bioafe.devices.ad5933._timer import StreamTimer
 from bioafe.devices.ad5933.driver import AD5933, I2C_EMULATOR, as_calibration
 from bioafe.devices.ad5933.emulator import EmulatedBus
 from bioafe.errors import DeviceError
+from bioafe.transport._awake import staying_awake
 from bioafe.transport._i2c import I2cBus, open_bus
 
 _HIGHEST_HZ = 100_000
@@ -174,7 +175,7 @@ class AD5933Chip(AD5933):
 
     def _stream(self, code: int, duration_s: float, stops: int) -> Generator[Block, None, None]:
         timer = StreamTimer(duration_s, lambda: self._stops != stops)
-        with self._powered(), timer.running(self._power_down):
+        with staying_awake(), self._powered(), timer.running(self._power_down):
             index, points = 0, self._measure(code, 0, 0, None)
             while True:
                 results: list[complex] = []

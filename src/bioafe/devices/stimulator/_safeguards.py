@@ -12,8 +12,9 @@ import time
 from collections.abc import Callable
 
 from bioafe import _core
-from bioafe._guard import ALARM_S, LEASE_S, SWITCH_OFF, posix
+from bioafe._guard import ALARM_S, LEASE_S, SWITCH_OFF
 from bioafe._guard.process import Terms
+from bioafe._guard.system import system
 from bioafe._warn import warn
 from bioafe.devices.stimulator import _commands
 from bioafe.devices.stimulator._hardware import FRAME_BYTES, Setup
@@ -81,12 +82,8 @@ def prepare_caller(link: Link) -> None:
         _core.lend_signal_stack()
     if link.shared_fd is None:
         message = f"no guard process can share {link.name}: current would outlive a crash"
-    elif why := posix.why_it_dies_with_us():
-        message = (
-            f"the guard process cannot outlive this program, since {why}: current would outlive "
-            "a SIGKILL or the out-of-memory killer. Start the program from an init that stays "
-            "for some seconds, as in: docker run --init IMAGE sh -c 'python app.py; sleep 5'"
-        )
+    elif why := system.why_it_dies_with_us():
+        message = f"the guard process cannot outlive this program, since {why}"
     else:
         return
     warn(message, SafetyWarning)

@@ -14,6 +14,7 @@ from bioafe.devices.stimulator._hardware import Setup
 from bioafe.devices.stimulator._limits import Limits
 from bioafe.devices.stimulator._safeguards import Safeguards, prepare_caller
 from bioafe.errors import DeviceError, Error, SafetyError
+from bioafe.transport._awake import staying_awake
 from bioafe.transport._link import Link
 
 _TICK_S = 0.1
@@ -97,8 +98,11 @@ class Supervisor:
 
     def _run(self, duration_s: float) -> None:
         try:
-            self._safeguards = Safeguards(self._link, self._setup, self._limits, self._timeout_s)
-            self._stimulate(self._safeguards, duration_s)
+            with staying_awake():
+                self._safeguards = Safeguards(
+                    self._link, self._setup, self._limits, self._timeout_s
+                )
+                self._stimulate(self._safeguards, duration_s)
         except Error as error:
             self.error, self.reason = error, "fault"
         except Exception as error:

@@ -62,7 +62,7 @@ class Recorder:
         device._check_open()
         check_target(path, force=force)
         self.path, self._device, self._owner = Path(path), device, os.getpid()
-        self._file = self.path.open("wb" if force else "xb")
+        self._file = _files.create(self.path, force=force)
         self._sink: Writer | _CsvSink
         try:
             is_csv = self.path.suffix.lower() == ".csv"

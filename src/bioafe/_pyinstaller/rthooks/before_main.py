@@ -1,0 +1,3 @@
+"""PyInstaller runs this before the application. In a helper process the import does not return."""
+
+__import__("bioafe")
