@@ -7,18 +7,24 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 CORE := $(wildcard csrc/*.c)
 CORE_HEADERS := $(wildcard csrc/*.h csrc/include/*.h)
 C_TESTS := $(wildcard tests/c/*.c)
-C_FILES := $(CORE) $(CORE_HEADERS) $(C_TESTS) $(wildcard tests/c/*.h tests/fuzz/*.[ch]) \
+C_FILES := $(CORE) $(CORE_HEADERS) $(C_TESTS) $(wildcard tests/c/*.h tests/c/*/*.h tests/fuzz/*.[ch] tests/rigs/*.c) \
 	$(wildcard examples/*.c src/bioafe/include/*_python.h)
 BRIDGE := $(wildcard $(addprefix src/bioafe/_core/*.,pyx pxi pxd) src/bioafe/include/*_python.h)
 
 C_FLAGS := -std=c11 -ffp-contract=off -pthread -Icsrc/include -Wall -Wextra -Werror
 SANITIZERS := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 
+VECTOR_CORE := csrc/dispatch.c csrc/fir.c $(wildcard csrc/kernels_*.c)
+
+ARCH := $(shell uname -m)
+ZIG := $(abspath $(BIN))/python -m ziglang
+OLD_CC := $(ZIG) cc -target $(ARCH)-linux-gnu.2.17
+
 FUZZERS := $(patsubst tests/fuzz/%.c,build/fuzz/%,$(wildcard tests/fuzz/*.c))
 FUZZ_OPTIONS ?= -max_total_time=60
 
-.PHONY: demo test test-thorough lint format sanitize races fuzz emulate-avx512 aarch64 windows \
-	examples soak bench bench-long clean
+.PHONY: demo test test-thorough test-windows test-arm wheel test-wheel lint format sanitize races \
+	fuzz emulate-avx512 aarch64 compilers examples soak bench bench-long clean
 
 demo: $(VENV)/built
 	$(BIN)/bioafe demo
@@ -34,6 +40,7 @@ lint: $(VENV)/built $(VENV)/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 src/bioafe/_guard src/bioafe/transport
 	$(BIN)/lint-imports
 	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
 	$(CC) $(C_FLAGS) -Wshadow -Wconversion -O3 -fPIC -shared $(CORE) -o /dev/null
@@ -74,13 +81,32 @@ aarch64:
 	qemu-aarch64 build/aarch64 | tee build/aarch64.log
 	grep -q "neon: ok" build/aarch64.log && grep -q "words: ok" build/aarch64.log
 
-# The second compiler hides that it knows GCC's extensions, so it takes the paths that MSVC would.
-windows:
+# For systems that cannot be run here. Clang stands in for an unknown compiler, for MSVC, and for
+# clang-cl; macOS's select takes poll's place in the reader's tests.
+SYNTAX := clang $(C_FLAGS) -fgnuc-version=0 -Wno-literal-range -fsyntax-only
+AS_MICROSOFT := -fms-extensions -D_MSC_VER=1930 -D__XSAVEINTRIN_H -Itests/c/msvc
+compilers: $(VENV)/extra-wheel
 	@mkdir -p build
-	x86_64-w64-mingw32-gcc $(filter-out -pthread,$(C_FLAGS)) -O2 $(CORE) examples/demodulate.c \
-		-o build/demodulate.exe
-	clang $(C_FLAGS) -fgnuc-version=0 -pedantic-errors -Wgnu -Wvla -Wno-literal-range \
-		-fsyntax-only $(CORE)
+	$(SYNTAX) -pedantic-errors -Wgnu -Wvla $(CORE)
+	$(SYNTAX) $(AS_MICROSOFT) -U__clang__ -march=skylake-avx512 -ffreestanding \
+		-include intrin.h -pedantic-errors -Wgnu $(VECTOR_CORE)
+	$(SYNTAX) $(AS_MICROSOFT) $(VECTOR_CORE)
+	for arch in aarch64 x86_64; do $(ZIG) cc -target $$arch-macos $(C_FLAGS) -O0 $(CORE) \
+		examples/demodulate.c -o build/macos || exit; done
+	$(CC) $(C_FLAGS) -DBIOAFE_SELECT_PORTS $(CORE) $(C_TESTS) -lm -o build/select && build/select threads
+
+test-windows test-arm: test-%: $(VENV)/extra-rigs
+	$(BIN)/python tests/rigs/$*.py
+
+# Zig's compiler can link against an old glibc, and LDSHARED leaves out this Python's RUNPATH.
+wheel: $(VENV)/extra-wheel
+	rm -rf build/wheel dist/bioafe-*manylinux*.whl
+	CC="$(OLD_CC)" LDSHARED="$(OLD_CC) -shared -s" $(BIN)/python -m build --quiet --outdir build/wheel
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --plat manylinux_2_17_$(ARCH) \
+		--wheel-dir dist build/wheel/*.whl
+
+test-wheel: wheel $(VENV)/built $(VENV)/extra-test
+	$(BIN)/pytest -q tests/slow/wheel.py
 
 examples: $(VENV)/built $(VENV)/extra-test $(VENV)/extra-examples
 	$(BIN)/pytest -q tests/slow/examples.py
@@ -107,7 +133,7 @@ bench-long: $(VENV)/built $(VENV)/extra-bench
 	$(BENCH) benchmarks -m long --live-seconds=600
 
 clean:
-	rm -rf $(VENV) build src/*.egg-info src/bioafe/_core/*.so
+	rm -rf $(VENV) build dist src/*.egg-info src/bioafe/_core/*.so
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

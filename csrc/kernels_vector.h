@@ -54,7 +54,7 @@ INLINE void finish_sums(double *sum, vdouble total, vdouble unused) {
 /* Left alone, GCC loads the samples again for each use, and loads are what limits this loop. */
 INLINE vint load_once(const uint8_t *x) {
     vint v = v_load_i(x);
-#if defined(BIOAFE_X86_KERNELS) && !defined(BIOAFE_EMULATE_AVX512)
+#if defined(BIOAFE_X86_KERNELS) && defined(__GNUC__) && !defined(BIOAFE_EMULATE_AVX512)
     __asm__("" : "+v"(v));
 #endif
     return v;

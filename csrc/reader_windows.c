@@ -7,15 +7,14 @@
 #include <errno.h>
 #include <stdlib.h>
 
-/* A COM port's read ends at a pause in the bytes, or else after LONGEST_READ_MS. */
-enum { GATHER_MS = 5, LONGEST_READ_MS = 10, SOCKET_GATHERS_BELOW = 4000 };
+/* A COM port is not left to gather: a rest can take 16 ms, and USB drivers buffer little. */
+enum { GATHER_MS = 5, SOCKET_GATHERS_BELOW = 4000 };
 
 struct bioafe_reader {
     HANDLE port, leave;
     OVERLAPPED reading;
     int notice_fd;
     bool is_serial;
-    COMMTIMEOUTS timeouts;
     bioafe_ring *ring;
     thread thread;
 };
@@ -23,8 +22,12 @@ struct bioafe_reader {
 /* Returns a Windows error code. A read that was cut short by `leave` counts as empty. */
 static DWORD read_once(bioafe_reader *r, uint8_t *bytes, DWORD room, DWORD *size) {
     *size = 0;
-    if (r->is_serial) /* each time, since whoever changes the baud rate may reset them */
-        SetCommTimeouts(r->port, &r->timeouts);
+    if (r->is_serial) { /* A read of what is there, or of one byte, ends under any timeouts. */
+        COMSTAT status;
+        if (!ClearCommError(r->port, &(DWORD){0}, &status))
+            return GetLastError();
+        room = status.cbInQue > room ? room : status.cbInQue ? status.cbInQue : 1;
+    }
     if (!ReadFile(r->port, bytes, room, NULL, &r->reading) && GetLastError() != ERROR_IO_PENDING)
         return GetLastError();
     const HANDLE events[] = {r->reading.hEvent, r->leave};
@@ -39,7 +42,6 @@ static DWORD read_once(bioafe_reader *r, uint8_t *bytes, DWORD room, DWORD *size
 static void drain(void *reader) {
     bioafe_reader *r = reader;
     uint8_t bytes[16384];
-    /* USB drivers buffer little, so a busy machine must not keep this thread waiting. */
     SetThreadPriority(GetCurrentThread(), THREAD_PRIORITY_TIME_CRITICAL);
     for (DWORD rest_ms = 0; WaitForSingleObject(r->leave, rest_ms) == WAIT_TIMEOUT;) {
         DWORD size;
@@ -52,9 +54,8 @@ static void drain(void *reader) {
             bioafe_ring_end(r->ring, error == ERROR_BROKEN_PIPE ? 0 : EIO);
             return;
         }
-        /* Some virtual ports ignore the timeouts, and would have this loop spin. */
         const bool gathers = !r->is_serial && r->notice_fd < 0 && size < SOCKET_GATHERS_BELOW;
-        rest_ms = gathers ? GATHER_MS : !size;
+        rest_ms = gathers ? GATHER_MS : !size; /* some timeouts end an empty read at once */
     }
 }
 
@@ -76,10 +77,7 @@ bioafe_status bioafe_reader_start_eager(bioafe_reader **result, int fd, bioafe_r
     r->ring = ring;
     r->notice_fd = notice_fd;
     r->is_serial = GetFileType(r->port) != FILE_TYPE_PIPE; /* which sockets are too */
-    const bool is_port = !r->is_serial || GetCommTimeouts(r->port, &r->timeouts);
-    r->timeouts.ReadIntervalTimeout = notice_fd < 0 ? GATHER_MS : 1;
-    r->timeouts.ReadTotalTimeoutMultiplier = 0;
-    r->timeouts.ReadTotalTimeoutConstant = LONGEST_READ_MS;
+    const bool is_port = !r->is_serial || GetCommTimeouts(r->port, &(COMMTIMEOUTS){0});
     r->leave = CreateEventW(NULL, TRUE, FALSE, NULL);
     r->reading.hEvent = CreateEventW(NULL, TRUE, FALSE, NULL);
     if (!is_port || !r->leave || !r->reading.hEvent || !thread_start(&r->thread, drain, r)) {

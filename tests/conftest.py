@@ -3,15 +3,14 @@ import importlib
 import os
 from pathlib import Path
 
-import com_ports
 import pytest
+import rig_emulators
 from hypothesis import HealthCheck, settings
 from stimulating import prepared
 
 import bioafe
 from bioafe import _core
 from bioafe.cli import main
-from bioafe.transport import Emulator
 
 settings.register_profile(
     "seeded",
@@ -44,18 +43,9 @@ def pytest_runtest_setup(item):
         pytest.skip("qemu cannot keep up with real time")
 
 
-@pytest.fixture(autouse=bool(com_ports.NULL_MODEM))
-def emulators_on_com_ports(monkeypatch):
-    """Those that would be behind a pty."""
-    start = Emulator.__init__
-
-    def start_and_plug(self, model, link, settings):
-        start(self, model, "socket", settings)
-        if link != "socket":
-            self.port = cables.enter_context(com_ports.plugged(self.port))
-
-    with contextlib.ExitStack() as cables:
-        monkeypatch.setattr(Emulator, "__init__", start_and_plug)
+@pytest.fixture(autouse=bool(RIG))
+def in_a_rig(monkeypatch):
+    with rig_emulators.adapted(monkeypatch):
         yield
 
 

@@ -421,7 +421,7 @@ void bioafe_ring_destroy(bioafe_ring *ring);
 /* ---- Reader thread ------------------------------------------------------------------------ */
 
 /* On Windows each fd from here on is a handle cast to int: a COM port opened with
- * FILE_FLAG_OVERLAPPED, or a non-blocking socket. The reader sets a COM port's read timeouts. */
+ * FILE_FLAG_OVERLAPPED, or a non-blocking socket. */
 
 typedef struct bioafe_reader bioafe_reader;
 

@@ -11,7 +11,6 @@ import numpy as np
 import pyftdi.ftdi
 import pyftdi.i2c
 import pytest
-import smbus2
 from decoding import decode, joined, kinds
 from stimulating import wait_for
 
@@ -171,7 +170,10 @@ def test_bad_input_is_named(call, message):
 # ---- The two libraries, with only their lowest layer replaced ----
 
 
+@pytest.mark.posix("Linux I2C bus")
 def test_over_smbus2(tmp_path, monkeypatch):
+    import smbus2
+
     emulated, node = EmulatedBus(temperature_c=-7.5), tmp_path / "i2c-1"
 
     def ioctl(fd, request, argument):

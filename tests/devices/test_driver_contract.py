@@ -2,7 +2,6 @@
 
 import asyncio
 import math
-import os
 import signal
 import threading
 import time
@@ -10,7 +9,7 @@ import warnings
 from functools import partial
 
 import pytest
-from connecting import CHANNELS, PRINTING, SERIAL, SETTINGS, connected, open_driver
+from connecting import CHANNELS, PRINTING, SERIAL, SETTINGS, connected, open_driver, wire
 from stimulating import last_run
 
 import bioafe
@@ -106,6 +105,7 @@ def test_silence_and_unplugging(name, link):
         assert sum(map(len, delivered)) == device.stats.samples
 
 
+@pytest.mark.posix("exclusive opening under Wine")
 @pytest.mark.parametrize("name", SERIAL)
 def test_a_port_in_use_or_missing(name, tmp_path):
     with connected(name) as (device, emulator):
@@ -130,16 +130,10 @@ def test_a_port_in_use_or_missing(name, tmp_path):
     ],
 )
 def test_no_data_is_explained_and_nothing_is_written(name, data, message):
-    device_end, host_end = os.openpty()
-    os.set_blocking(device_end, False)
-    with open_driver(name, os.ttyname(host_end), timeout_s=0.1) as device:
-        os.write(device_end, data)
+    with wire() as (port, device_end), open_driver(name, port, timeout_s=0.1) as device:
+        device_end.write(data)
         with pytest.raises(DeviceError, match=message):
             list(device.stream(0.01))
-    with pytest.raises(BlockingIOError):
-        os.read(device_end, 1)
-    os.close(device_end)
-    os.close(host_end)
 
 
 def test_overflow_and_messages_reach_the_user(link):
@@ -172,12 +166,11 @@ def test_latency_sets_how_often_blocks_come(name, link):
 def test_ctrl_c_ends_a_wait_for_data(latency_s):
     with connected("ad5940", latency_s=latency_s, timeout_s=60) as (device, emulator):
         emulator.stall(60)
-        main = threading.main_thread().ident
-        threading.Timer(0.1, signal.pthread_kill, [main, signal.SIGUSR1]).start()
-        before = signal.signal(signal.SIGUSR1, signal.default_int_handler)
+        threading.Timer(0.1, signal.raise_signal, [signal.SIGINT]).start()
+        before = signal.signal(signal.SIGINT, signal.default_int_handler)
         with pytest.raises(KeyboardInterrupt):
             list(device.stream())
-        signal.signal(signal.SIGUSR1, before)
+        signal.signal(signal.SIGINT, before)
 
 
 def test_a_long_latency_does_not_lengthen_a_stream():

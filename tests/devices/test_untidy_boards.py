@@ -21,6 +21,8 @@ from bioafe.devices.ad8232._reception import MeasuringReception
 from bioafe.transport._link import Chunk
 from bioafe.transport._uart import garble
 
+NEEDS_A_PTY = pytest.mark.posix("pty, which tells the emulator of baud rates and openings")
+
 
 def texts(device, kind):
     return " ".join(message.text for message in device.messages if message.kind == kind)
@@ -47,6 +49,7 @@ def test_text_is_told_from_what_any_other_usual_rate_makes_of_it(text):
             )
 
 
+@NEEDS_A_PTY
 @pytest.mark.parametrize(
     ("name", "baud"), [("ad8232", 115_200), ("ad8232", 250_000), ("ad5940", 57_600)]
 )
@@ -65,6 +68,7 @@ def test_the_baud_rate_is_found_and_said_and_the_recording_agrees(name, baud, tm
     assert saved.meta["settings"]["baud"] == baud
 
 
+@NEEDS_A_PTY
 def test_a_rate_that_was_given_is_kept_and_blamed():
     with (
         bioafe.emulate("ad8232", baud=115_200) as emulator,
@@ -136,7 +140,7 @@ def test_a_port_that_goes_keeps_its_own_message():
 # ---- Pauses and paces ----
 
 
-@pytest.mark.parametrize("link", ["pty", "socket"])
+@pytest.mark.parametrize("link", [pytest.param("pty", marks=NEEDS_A_PTY), "socket"])
 def test_opening_the_port_resets_an_arduino(link):
     with (
         bioafe.emulate("ad8232", link=link, boot_s=1, bpm=150) as emulator,
@@ -273,6 +277,7 @@ def test_the_default_patience_allows_for_a_start_and_for_low_frequencies():
 # ---- bioafe detect ----
 
 
+@NEEDS_A_PTY
 @pytest.mark.parametrize(
     ("name", "settings", "channel"),
     [("ad8232", {"baud": 57_600}, "ecg_mv"), ("ad5940", {"baud": 230_400}, "z_real_ohm")],

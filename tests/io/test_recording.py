@@ -234,6 +234,7 @@ def test_sigkill_loses_under_a_second(emulator, tmp_path, name):
     assert block["current_ua"].min() == pytest.approx(-700, rel=0.1)
 
 
+@pytest.mark.posix("ulimit")
 def test_a_full_disk_stops_the_current(emulator, tmp_path):
     limited = ["sh", "-c", 'ulimit -f 40; exec "$@"', "sh"]
     with stimulate(emulator, tmp_path / "a.mcap", *limited) as host:

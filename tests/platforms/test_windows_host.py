@@ -1,26 +1,30 @@
 """Code pages, files that are held open, COM ports and sleep."""
 
+import contextlib
 import ctypes
 import os
 import subprocess
 import sys
+import time
 
 import com_ports
 import pytest
-from connecting import connected
+from connecting import connected, wire
+from stimulating import wait_for
 
 import bioafe
+from bioafe.transport._link import Link
 
 pytestmark = pytest.mark.windows
 
 BLOCK = bioafe.Block({"x": [1.5, 2]}, rate_hz=4)
-DEMO = ["-m", "bioafe", "demo", "--seconds", "0.3"]
+SYMBOLS = ["-m", "bioafe", "design", "ad5940", "bia", "--freq", "10k", "--stop", "100k"]
 
 
 def test_symbols_survive_a_pipe_and_a_file(tmp_path):
     with (tmp_path / "out").open("wb") as file:
-        subprocess.run([sys.executable, *DEMO], stdout=file, stderr=file, check=True)
-    piped = subprocess.run([sys.executable, *DEMO], capture_output=True, check=True)
+        subprocess.run([sys.executable, *SYMBOLS], stdout=file, stderr=file, check=True)
+    piped = subprocess.run([sys.executable, *SYMBOLS], capture_output=True, check=True)
     for text in piped.stdout + piped.stderr, (tmp_path / "out").read_bytes():
         assert {"Ω", "µ"} <= set(text.decode())
 
@@ -53,7 +57,7 @@ def test_symbols_survive_a_console():
 
 def test_a_chosen_encoding_is_obeyed():
     chosen = os.environ | {"PYTHONIOENCODING": "cp437"}
-    said = subprocess.run([sys.executable, *DEMO], capture_output=True, env=chosen, check=True)
+    said = subprocess.run([sys.executable, *SYMBOLS], capture_output=True, env=chosen, check=True)
     assert b"\xea" in said.stdout  # its Ω
 
 
@@ -116,3 +120,20 @@ def test_the_system_is_asked_to_stay_awake_during_a_stream(name, monkeypatch):
         assert calls == ["bioafe is streaming from an instrument", (44, 1), (44, 3)]
         blocks.close()
         assert calls[3:] == [44]
+
+
+def test_the_baud_rate_can_change_under_the_reader():
+    with wire() as (port, device_end), contextlib.closing(Link(port, baud=9600)) as link:
+        for baud in 115_200, 57_600:
+            assert link.set_baud(baud)
+            device_end.write(bytes(range(256)))
+        wait_for(lambda: link.ring.written == 512)
+        assert link.drain() == bytes(range(256)) * 2
+
+
+def test_a_trickle_is_passed_on_as_it_comes():
+    with wire() as (port, device_end), contextlib.closing(Link(port, baud=9600)) as link:
+        for count in range(1, 300):
+            device_end.write(b"512\n")
+            time.sleep(count % 12 / 1000)
+        wait_for(lambda: link.ring.written == 4 * count, timeout_s=5)

@@ -7,10 +7,11 @@ import sys
 
 from assembly import (
     RIGS,
-    ROOT,
     TEST_PACKAGES,
+    TESTS,
     compile_bytecode,
     compile_core,
+    copy_tests,
     install_bioafe,
     making,
     output,
@@ -24,7 +25,6 @@ RIG = RIGS / "arm"
 SYSTEM, PACKAGES = RIG / "system", RIG / "packages"
 PYTHON = SYSTEM / "usr/bin/python"
 GCC = ["aarch64-linux-gnu-gcc", "-fPIC", "-pthread"]
-TESTS = ["tests/dsp"]
 
 
 def assemble_system(folder):
@@ -65,10 +65,10 @@ def main(arguments):
     require(["qemu-aarch64", GCC[0]], packages)
     build()
     assert output(PYTHON, "-c", "import bioafe; print(bioafe.simd())") == "neon\n"
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "BIOAFE_TEST_RIG": "qemu"}
+    environment = os.environ | copy_tests(RIG) | {"BIOAFE_TEST_RIG": "qemu"}
     pytest = PYTHON, "-m", "pytest", "-q", "-p", "no:cacheprovider"
-    tests = arguments or ["-n", "2", *TESTS]
-    return run(*pytest, *tests, cwd=ROOT, env=environment, check=False).returncode
+    tests = arguments or ["-n", "2", "-m", "not thorough", *TESTS]
+    return run(*pytest, *tests, cwd=RIG, env=environment, check=False).returncode
 
 
 if __name__ == "__main__":

@@ -13,7 +13,12 @@ ROOT = Path(__file__).parents[2]
 RIGS = ROOT / "build" / "rigs"
 TEST_PACKAGES = [
     *("pytest", "pytest-timeout", "pytest-xdist", "hypothesis", "scipy", "pandas", "matplotlib"),
-    *("charset-normalizer", "pyserial", "tqdm", "mcap", "python-calamine"),
+    *("charset-normalizer", "pyserial", "tqdm", "mcap", "python-calamine", "pyftdi", "smbus2"),
+]
+TESTS = [  # the kernels, decoders, drivers, stops and recording
+    *("tests/dsp", "tests/test_adc.py", "tests/test_block.py", "tests/test_package.py"),
+    *("tests/transport", "tests/devices", "tests/io/test_recording.py"),
+    *("tests/analysis/test_beats.py", "tests/analysis/test_pulse_analysis.py"),
 ]
 C_FLAGS = ["-std=c11", "-O2", "-ffp-contract=off", f"-I{ROOT}/csrc", f"-I{ROOT}/csrc/include"]
 
@@ -111,6 +116,15 @@ def install_bioafe(packages, compiler, includes, links, suffix):
     shutil.copytree(ROOT / "src/bioafe", package, ignore=shutil.ignore_patterns("*.so", "*.pyc"))
     run(*compiler, "-shared", *objects, *links, "-o", package / f"_core/_native{suffix}")
     compile_bytecode(package)
+
+
+def copy_tests(rig):
+    """So that their bytecode and leavings do not mix with those of this machine's Python."""
+    ignored = shutil.ignore_patterns("__pycache__", "rigs")
+    shutil.copytree(ROOT / "tests", rig / "tests", ignore=ignored, dirs_exist_ok=True)
+    shutil.copy(ROOT / "pyproject.toml", rig)
+    data = Path(os.environ.get("BIOAFE_TEST_DATA", ROOT.parent / "shared/data")).resolve()
+    return {"BIOAFE_TEST_DATA": str(data), "OPENBLAS_NUM_THREADS": "1"}
 
 
 def compile_bytecode(folder):

@@ -6,6 +6,7 @@ source package has the library and the headers.
 
 import contextlib
 import os
+import re
 import shutil
 import sys
 import tarfile
@@ -16,9 +17,11 @@ from assembly import (
     RIGS,
     ROOT,
     TEST_PACKAGES,
+    TESTS,
     compile_all,
     compile_bytecode,
     compile_core,
+    copy_tests,
     install_bioafe,
     making,
     output,
@@ -32,14 +35,14 @@ from null_modem import serving
 RIG = RIGS / "windows"
 PYTHON, PACKAGES, PREFIX = RIG / "python", RIG / "packages", RIG / "wine"
 MINGW = ["x86_64-w64-mingw32-gcc", "-DMS_WIN64"]
+OBJDUMP = "x86_64-w64-mingw32-objdump"
 CLANG = ["clang", "--target=x86_64-w64-mingw32"]
 ENVIRONMENT = os.environ | {
     "WINEPREFIX": str(PREFIX),
     "WINEDEBUG": "-all",
     "WINEDLLOVERRIDES": "mscoree,mshtml,winedbg.exe=",  # no offers to download, and no debugger
-    "OPENBLAS_NUM_THREADS": "1",
 }
-TESTS = ["tests/windows"]
+COMPLEX = re.compile(r"(c(?:a?(?:sin|cos|tan)h?|exp|log|pow|sqrt|abs|arg|real|imag)f?)l?")
 
 
 def assemble_python(folder):
@@ -68,14 +71,31 @@ def link_python(folder):
     for name, kind in ("python.exe", "-mconsole"), ("pythonw.exe", "-mwindows"):
         run(*MINGW, "-municode", kind, ROOT / "tests/rigs/python.c", dll, "-o", folder / name)
     # Wheels for the stable ABI want python3.dll, which only forwards to the real one.
-    table = output("x86_64-w64-mingw32-objdump", "-p", dll).partition("Name Pointer] Table")[2]
+    table = output(OBJDUMP, "-p", dll).partition("Name Pointer] Table")[2]
     names = [line.split()[-1] for line in table.split("\n\n")[0].strip().splitlines()]
     exports = "".join(f"{name} = python311.{name}\n" for name in names)
     (folder / "python3.def").write_text(f"EXPORTS\n{exports}")
     run(*MINGW, "-shared", folder / "python3.def", "-o", folder / "python3.dll")
     (folder / "Lib/site-packages/rig.pth").write_text("../../../packages\n")
-    shutil.copy(ROOT / "tests/rigs/wine_gaps.py", folder / "Lib/sitecustomize.py")
     compile_bytecode(folder / "Lib")
+
+
+def supply_complex_functions(packages):
+    """Wine 8 lacks cexp and its kin. NumPy and SciPy are pointed at a DLL that has mingw's, and
+    forwards the rest of the mathematics."""
+    theirs, ours = b"api-ms-win-crt-math-l1-1-0.dll", b"rig-ms-win-crt-math-l1-1-0.dll"
+    names = set()
+    for path in [*packages.glob("numpy/**/*.pyd"), *packages.glob("scipy/**/*.pyd")]:
+        if theirs in (data := path.read_bytes()):
+            table = output(OBJDUMP, "-p", path).partition(theirs.decode())[2].split("\n\n")[0]
+            names |= {line.split()[-1] for line in table.strip().splitlines()[1:]}
+            path.write_bytes(data.replace(theirs, ours))
+    exports = ["EXPORTS"]
+    for name in sorted(names):
+        own = COMPLEX.fullmatch(name)  # MSVC's long double is a double
+        exports.append(f"{name} = {own[1] if own else 'ucrtbase.' + name}")
+    (packages / "complex.def").write_text("\n".join(exports))
+    run(*MINGW, "-shared", "-static", packages / "complex.def", "-o", PYTHON / ours.decode())
 
 
 def build():
@@ -84,9 +104,19 @@ def build():
             assemble_python(draft)
             link_python(draft)
     if not PACKAGES.exists():
-        with making(PACKAGES) as draft:  # NumPy 2 needs functions that Wine 8 lacks
-            wanted = *TEST_PACKAGES, "numpy==1.26.4", "scipy==1.11.4", "colorama"
-            pip("install", ["win_amd64"], "--target", draft, *wanted)
+        with making(PACKAGES) as draft:
+            pip(
+                "install",
+                ["win_amd64"],
+                "--target",
+                draft,
+                "numpy",
+                *TEST_PACKAGES,
+                "colorama",
+                "tzdata",
+            )
+            supply_complex_functions(draft)
+    shutil.copy(ROOT / "tests/rigs/wine_gaps.py", PYTHON / "Lib/sitecustomize.py")
     core = compile_core(MINGW, RIG / "mingw")
     install_bioafe(PACKAGES, MINGW, [PYTHON / "include"], [*core, PYTHON / "python311.dll"], ".pyd")
 
@@ -109,9 +139,7 @@ def windows(*command, **environment):
     pipes = {"stdin": PIPE, "stdout": PIPE, "stderr": STDOUT, "encoding": "utf-8"}
     command = ["wine", *map(str, command)]
     said = []
-    with Popen(
-        command, cwd=ROOT, env=ENVIRONMENT | environment, errors="replace", **pipes
-    ) as child:
+    with Popen(command, cwd=RIG, env=ENVIRONMENT | environment, errors="replace", **pipes) as child:
         for line in child.stdout:
             said.append(line)
             print(line, end="", flush=True)
@@ -121,13 +149,14 @@ def windows(*command, **environment):
 @contextlib.contextmanager
 def wine():
     PREFIX.mkdir(exist_ok=True)
-    run("wineserver", "--persistent", env=ENVIRONMENT)
-    try:
-        with (RIG / "wineboot.log").open("w") as log:  # which the services keep open
-            run("wine", "wineboot", env=ENVIRONMENT, stdout=log, stderr=log)
-        yield
-    finally:
-        run("wineserver", "--kill", env=ENVIRONMENT)
+    with (RIG / "wine.log").open("w") as log:
+        quietly = {"env": ENVIRONMENT, "stdout": log, "stderr": log}
+        run("wineserver", "--persistent", **quietly)
+        try:
+            run("wine", "wineboot", **quietly)
+            yield
+        finally:
+            run("wineserver", "--kill", **quietly)
 
 
 def main(arguments):
@@ -138,9 +167,9 @@ def main(arguments):
             run_c_tests("mingw", MINGW)
             run_c_tests("clang", CLANG)
         pytest = PYTHON / "python.exe", "-m", "pytest", "-q", "-p", "no:cacheprovider"
-        tests = arguments or ["-n", "2", *TESTS]
+        tests = arguments or ["-n", "2", "-m", "not thorough", *TESTS, "tests/platforms"]
         rig = {"BIOAFE_TEST_RIG": "wine", "BIOAFE_TEST_NULL_MODEM": str(null_modem)}
-        return windows(*pytest, *tests, **rig)[0]
+        return windows(*pytest, *tests, **rig, **copy_tests(RIG))[0]
 
 
 if __name__ == "__main__":

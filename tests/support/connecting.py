@@ -6,7 +6,6 @@ import os
 import socket
 import threading
 import time
-from functools import partial
 from select import select
 
 import com_ports
@@ -59,23 +58,24 @@ def connected(name, settings=None, *, link=None, **options):
 
 @contextlib.contextmanager
 def wire():
-    """A port, and a function that writes at its device's end. Nothing may be written to it."""
+    """A port, and its device's end as an unbuffered file. Nothing may be left there unread."""
     with contextlib.ExitStack() as stack:
         if os.name == "posix":
             import tty
 
-            device_end, host_end = os.openpty()
-            stack.callback(os.close, device_end)
+            fd, host_end = os.openpty()
+            device_end = stack.enter_context(open(fd, "r+b", buffering=0))
             stack.callback(os.close, host_end)
             tty.setraw(host_end)
-            yield os.ttyname(host_end), partial(os.write, device_end)
+            yield os.ttyname(host_end), device_end
         else:
             com_ports.require()
             server = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
             port = stack.enter_context(com_ports.plugged(f":{server.getsockname()[1]}"))
-            device_end = stack.enter_context(server.accept()[0])
-            device_end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            yield port, device_end.sendall
+            cable = stack.enter_context(server.accept()[0])
+            cable.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            device_end = stack.enter_context(cable.makefile("rwb", buffering=0))
+            yield port, device_end
         assert not select([device_end], [], [], 0)[0]
 
 
@@ -95,11 +95,11 @@ def printing(*script):
             for line in (text.encode() if isinstance(text, str) else text).splitlines(True):
                 if is_over.wait(due - time.monotonic()):
                     return
-                write(line)
+                device_end.write(line)
                 due += 1 / rate_hz
 
     player = threading.Thread(target=play, daemon=True)
-    with wire() as (port, write):
+    with wire() as (port, device_end):
         try:
             yield port, player.start
         finally:

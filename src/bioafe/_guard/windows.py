@@ -241,10 +241,11 @@ class _SerialPort(Port):
     def _discard(self, seconds: float) -> int | None:
         try:
             if not self._reading:
-                # A host that closes the port puts back timeouts under which a read may never end.
-                timeouts_ms = (ctypes.c_uint32 * 5)(5, 0, 10, 0, 1000)
-                _KERNEL.SetCommTimeouts(ctypes.c_void_p(self._handle), timeouts_ms)
-                self._reading = _winapi.ReadFile(self._handle, 16384, True)[0]
+                # A read of what is there, or of one byte, ends under any timeouts.
+                status = (ctypes.c_uint32 * 3)()  # [1] counts the bytes that wait
+                errors = ctypes.byref(ctypes.c_uint32())
+                _KERNEL.ClearCommError(ctypes.c_void_p(self._handle), errors, status)
+                self._reading = _winapi.ReadFile(self._handle, status[1] or 1, True)[0]
             if not _has_ended(self._reading, seconds):
                 return None
             reading, self._reading = self._reading, None

@@ -8,7 +8,6 @@ import os
 import pkgutil
 import select
 import socket
-import sys
 import threading
 import time
 from typing import Any, Protocol
@@ -140,17 +139,20 @@ class Host:
             self._moved_at = time.monotonic()
 
 
-def _forward_requests(to: socket.socket) -> None:
+def _forward_requests(pipe: int, to: socket.socket) -> None:
     """Windows cannot select on a pipe, so a thread moves its bytes to a socket."""
     with to:
-        while data := os.read(sys.stdin.fileno(), 65536):
+        while data := os.read(pipe, 65536):
             to.sendall(data)
 
 
 def main() -> None:
     host = Host()
+    # On Windows, a DLL that looks at standard input as it loads would wait for that read to end.
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     requests, feeder = socket.socketpair()
-    threading.Thread(target=_forward_requests, args=(feeder,), daemon=True).start()
+    threading.Thread(target=_forward_requests, args=(pipe, feeder), daemon=True).start()
     with requests, requests.makefile() as lines:
         while True:
             has_request = host._wait(requests)

@@ -1,11 +1,11 @@
 """The driver against transcripts. Every byte is written out from the protocol's description."""
 
 import contextlib
-import os
 import select
 import threading
 
 import pytest
+from connecting import wire
 from stimulating import wait_for
 
 from bioafe import DeviceError, SafetyError, SafetyWarning, Stimulator
@@ -26,7 +26,6 @@ SQUARE_BYTES = "aa37 0300 18fc ee02 e803 ee02 0000 74bd"  # -1000, 750; 1000, 75
 @contextlib.contextmanager
 def scripted(*steps, **options):
     """A driver whose port answers each (command, reply). It must send those and nothing else."""
-    device_end, host_end = os.openpty()
     steps, received, done = [STOP, *steps, STOP], bytearray(), threading.Event()
     expected = bytes.fromhex("".join(command for command, _ in steps))
 
@@ -34,23 +33,22 @@ def scripted(*steps, **options):
         waiting, length = list(steps), 0
         while not done.is_set():
             if select.select([device_end], [], [], 0.01)[0]:
-                received.extend(os.read(device_end, 4096))
+                received.extend(device_end.read(4096))
             while waiting and len(received) >= length + len(bytes.fromhex(waiting[0][0])):
                 command, reply = map(bytes.fromhex, waiting.pop(0))
                 length += len(command)
-                os.write(device_end, reply)
+                device_end.write(reply)
 
     thread = threading.Thread(target=serve)
-    thread.start()
-    try:
-        with Stimulator.open(os.ttyname(host_end), **options) as device:
-            yield device
-        wait_for(lambda: len(received) >= len(expected), timeout_s=2)
-    finally:
-        done.set()
-        thread.join()
-        os.close(device_end)
-        os.close(host_end)
+    with wire() as (port, device_end):
+        thread.start()
+        try:
+            with Stimulator.open(port, **options) as device:
+                yield device
+            wait_for(lambda: len(received) >= len(expected), timeout_s=2)
+        finally:
+            done.set()
+            thread.join()
     assert received.hex(" ") == expected.hex(" ")
 
 

@@ -14,8 +14,6 @@ from stimulating import LIMIT_S, ended_at, hold_the_gil, is_flowing, last_run, p
 from bioafe import SafetyError, Stimulator
 from bioafe.devices.stimulator import Waveform
 
-pytestmark = pytest.mark.real_time
-
 
 def test_no_current_before_the_first_block_is_asked_for(device, emulator):
     device.stream(math.inf)

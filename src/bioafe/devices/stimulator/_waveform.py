@@ -4,16 +4,18 @@ import math
 import os
 import re
 import unicodedata
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bioafe import _checks
-from bioafe._text.tables import Table, read_table
 from bioafe.devices.stimulator import _shapes
 from bioafe.devices.stimulator._hardware import MAX_HOLD_US, MAX_POINTS, MAX_UA, MIN_HOLD_US
 from bioafe.errors import FormatError, SafetyError
+
+if TYPE_CHECKING:
+    from bioafe._text.tables import Table
 
 _LONGEST_US = MAX_POINTS * MAX_HOLD_US
 
@@ -71,6 +73,8 @@ class Waveform:
     @classmethod
     def from_csv(cls, path: str | os.PathLike[str]) -> Self:
         """Read columns `amplitude_ua` and `hold_us`. Without a header they are the only two."""
+        from bioafe._text.tables import read_table  # slow to load, and emulators need none
+
         table = read_table(path)
         if table.has_header:
             amplitude = _column(table, "amplitude|current", {"ua": 1, "ma": 1e3}, "amplitude_ua")
@@ -170,7 +174,7 @@ def _period(freq_hz: float) -> int:
     return math.floor(period_us + 0.5)
 
 
-def _column(table: Table, words: str, units: dict[str, float], usual: str) -> NDArray[np.float64]:
+def _column(table: "Table", words: str, units: dict[str, float], usual: str) -> NDArray[np.float64]:
     """The column called word_unit or "Word (unit)". A unit is never assumed."""
     pattern = re.compile(rf"(?:{words})[\W_]*({'|'.join(units)})\W*")
     names = (unicodedata.normalize("NFKC", n).lower().replace("μ", "u") for n in table.names)
