@@ -40,7 +40,7 @@ def pytest_runtest_setup(item):
     if os.name != "nt" and item.get_closest_marker("windows"):
         pytest.skip("it needs Windows: see make test-windows")
     if RIG == "qemu" and item.get_closest_marker("real_time"):
-        pytest.skip("qemu cannot keep up with real time")
+        pytest.skip("it depends on timing, which qemu does not show")
 
 
 @pytest.fixture(autouse=bool(RIG))

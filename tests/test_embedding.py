@@ -46,6 +46,7 @@ def test_plans_and_blocks_pickle():
     assert block["x"].tolist() == x.tolist()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("rows", [1, 3, 7, 130])
 def test_threads_change_no_bit(rows):
     x = np.random.default_rng(0).integers(-30_000, 30_000, (rows, 1_000_000 // rows), np.int16)

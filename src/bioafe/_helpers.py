@@ -21,4 +21,9 @@ def become_helper_if_asked() -> None:
     except BaseException:  # the application must not get a chance to catch it, and go on
         sys.excepthook(*sys.exc_info())
         os._exit(1)
+    import threading
+
+    for thread in threading.enumerate():  # as Python would, before it exits
+        if not thread.daemon and thread is not threading.current_thread():
+            thread.join()
     os._exit(0)

@@ -136,6 +136,7 @@ def test_no_data_is_explained_and_nothing_is_written(name, data, message):
             list(device.stream(0.01))
 
 
+@pytest.mark.real_time
 def test_overflow_and_messages_reach_the_user(link):
     settings = {"baud": 921_600}
     with connected("ad8232", settings, link=link, buffer_bytes=4096) as (device, emulator):

@@ -134,6 +134,7 @@ def test_a_decoder_can_be_copied_while_it_learns():
             assert len(joined(events + decode(twin, lines[cut:]))) == 600
 
 
+@pytest.mark.thorough
 @given(st.text('{}_\\nx., "%a1\n', max_size=20) | st.text(max_size=9), st.binary(max_size=30))
 def test_any_template_is_refused_or_runs(line, data):
     try:

@@ -67,6 +67,7 @@ def test_awkward_lengths_and_batches(simd, dtype):
         assert_accurate(noise((6, n), dtype, seed=n), 7777.7)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("dtype", TUNED)
 def test_a_million_points(simd, dtype):
     # A tone is the hard case: an error in the table's frequency shows as one of phase.
@@ -182,6 +183,7 @@ def test_a_plan_can_be_pickled_subclassed_and_shared_by_threads():
         DftPlan.__new__(DftPlan)(x)
 
 
+@pytest.mark.thorough
 def test_only_batches_that_return_earn_a_plan_and_memory_is_bounded(monkeypatch):
     monkeypatch.setattr(_dft, "_cache", _dft._PlanCache())
     entries, batch = _dft._cache._entries, np.ones((128, 2048))
@@ -199,6 +201,7 @@ def test_only_batches_that_return_earn_a_plan_and_memory_is_bounded(monkeypatch)
     assert 1 << 20 < sum(entry.plan.n for entry in entries.values() if entry.plan) <= 1 << 21
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
 def test_trying_many_lengths_and_frequencies_takes_bounded_memory():
     def resident_mb():
@@ -228,6 +231,7 @@ def test_a_plan_pickled_by_the_first_release_still_loads():
     assert pickle.loads(stored)(np.ones(8)) == pytest.approx(2)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("freqs", [1, 3, 20])
 @pytest.mark.parametrize("dtype", ["int16", "float32"])
 def test_threads_change_no_bit(freqs, dtype):

@@ -205,6 +205,7 @@ def test_a_damaged_chunk_costs_only_itself(saved):
     assert any(4000 < size < 6000 for size in kept)
 
 
+@pytest.mark.thorough
 def test_a_cut_csv_gives_no_wrong_sample(saved):
     path = FIXTURES / "recording_v1_ad8232.csv"
     data, whole = path.read_bytes().replace(b"markers", b"running"), bioafe.read(path)
@@ -222,6 +223,7 @@ def stimulate(emulator, path, *before, **options):
     return subprocess.Popen([*before, *command], stderr=subprocess.PIPE, text=True, **options)
 
 
+@pytest.mark.real_time
 @pytest.mark.parametrize("name", ["a.mcap", "a.csv"])
 def test_sigkill_loses_under_a_second(emulator, tmp_path, name):
     with stimulate(emulator, tmp_path / name) as host:

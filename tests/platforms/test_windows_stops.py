@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import math
 import os
+import socket
 import subprocess
 import sys
 import time
@@ -16,14 +17,16 @@ from stimulating import LIMIT_S, ended_at, guard_pid, hold_the_gil, is_flowing, 
 import bioafe
 
 pytestmark = pytest.mark.windows
+ON_BOTH = pytest.mark.parametrize("emulator", ["COM", "socket"], indirect=True)
 
 
-@pytest.fixture(params=["COM", "socket"])
+@pytest.fixture
 def emulator(request):
-    if request.param == "COM":
+    """On a COM port, unless the test asks for a socket."""
+    if (kind := getattr(request, "param", "COM")) == "COM":
         com_ports.require()
-    with bioafe.emulate("stimulator", link="socket" if request.param == "socket" else None) as made:
-        assert made.port.startswith(request.param)
+    with bioafe.emulate("stimulator", link="socket" if kind == "socket" else None) as made:
+        assert made.port.startswith(kind)
         yield made
 
 
@@ -38,12 +41,14 @@ def in_time(emulator, record_property):
 
 
 @contextlib.contextmanager
-def careless(emulator, scenario):
+def careless(emulator, scenario, prepare=None):
     """Yields the process, which has a console of its own, when its trouble began, and its guard."""
     command = [sys.executable, SUPPORT / "windows_host.py", emulator.port, scenario]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, creationflags=subprocess.CREATE_NO_WINDOW, **pipes) as host:
         try:
+            if prepare:
+                prepare(host)
             said = host.stdout.readline().split()
             assert said, host.stderr.read()
             yield host, float(said[0]), int(said[1])
@@ -75,6 +80,7 @@ def has_ended(pid):
     return True
 
 
+@ON_BOTH
 def test_on_terminate_process_and_the_port_is_then_free(emulator, in_time):
     with careless(emulator, "sleep") as (host, _, guard):
         assert is_flowing(emulator)
@@ -101,12 +107,14 @@ def test_when_it_stays_but_can_do_nothing(emulator, scenario, in_time):
         assert host.poll() is None
 
 
+@ON_BOTH
 def test_ctrl_c_is_still_a_keyboard_interrupt(emulator, in_time):
     with careless(emulator, "press_ctrl_c") as (host, began, _):
         in_time(began + 0.1)
         assert host.stdout.read().split()[1:] == ["SIGINT", "KeyboardInterrupt()"]
 
 
+@ON_BOTH
 def test_a_frozen_host_learns_why_when_it_resumes(emulator, in_time):
     with careless(emulator, "report") as (host, _, _):
         freeze(host.pid)
@@ -118,6 +126,7 @@ def test_a_frozen_host_learns_why_when_it_resumes(emulator, in_time):
         assert int(covered) >= 200 * (emulator.record()["frames"] - 1)
 
 
+@ON_BOTH
 def test_the_guard_repeats_a_stop_that_is_ignored(emulator, in_time):
     with careless(emulator, "sleep") as (host, _, _):
         emulator.configure(ignored_stops=3)
@@ -183,3 +192,30 @@ def test_runs_leave_no_process(device):
             break
     assert os.getpid() not in guards
     assert all(map(has_ended, guards))
+
+
+@pytest.mark.parametrize("emulator", ["socket"], indirect=True)
+def test_the_guard_opens_a_lost_connection_again(device, emulator, in_time):
+    blocks = device.stream(math.inf)
+    next(blocks)
+    began = time.monotonic()
+    device._source._port._socket.shutdown(socket.SHUT_RDWR)
+    in_time(began)
+    with pytest.raises(bioafe.DeviceError, match="stopped over a new connection"):
+        list(blocks)
+
+
+@pytest.mark.parametrize("emulator", ["socket"], indirect=True)
+def test_the_guard_leaves_a_job_that_is_then_killed(emulator, in_time):
+    kernel, limits = ctypes.windll.kernel32, (ctypes.c_uint32 * 36)()
+    job, limits[4] = kernel.CreateJobObjectW(None, None), 0x2800  # kills on close; may be left
+    assert kernel.SetInformationJobObject(job, 9, limits, ctypes.sizeof(limits))
+
+    def enter(host):
+        assert kernel.AssignProcessToJobObject(job, int(host._handle))
+
+    with careless(emulator, "sleep", enter) as (host, _, _):
+        began = time.monotonic()
+        kernel.CloseHandle(job)
+        in_time(began)
+        host.wait(timeout=5)

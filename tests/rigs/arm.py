@@ -67,7 +67,7 @@ def main(arguments):
     assert output(PYTHON, "-c", "import bioafe; print(bioafe.simd())") == "neon\n"
     environment = os.environ | copy_tests(RIG) | {"BIOAFE_TEST_RIG": "qemu"}
     pytest = PYTHON, "-m", "pytest", "-q", "-p", "no:cacheprovider"
-    tests = arguments or ["-n", "2", "-m", "not thorough", *TESTS]
+    tests = arguments or TESTS
     return run(*pytest, *tests, cwd=RIG, env=environment, check=False).returncode
 
 

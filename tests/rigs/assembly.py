@@ -12,13 +12,19 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 RIGS = ROOT / "build" / "rigs"
 TEST_PACKAGES = [
-    *("pytest", "pytest-timeout", "pytest-xdist", "hypothesis", "scipy", "pandas", "matplotlib"),
-    *("charset-normalizer", "pyserial", "tqdm", "mcap", "python-calamine", "pyftdi", "smbus2"),
+    *("pytest", "pytest-timeout", "pytest-xdist", "hypothesis", "scipy"),
+    *("charset-normalizer", "pyserial", "tqdm", "mcap"),
 ]
-TESTS = [  # the kernels, decoders, drivers, stops and recording
-    *("tests/dsp", "tests/test_adc.py", "tests/test_block.py", "tests/test_package.py"),
-    *("tests/transport", "tests/devices", "tests/io/test_recording.py"),
-    *("tests/analysis/test_beats.py", "tests/analysis/test_pulse_analysis.py"),
+# The kernels, decoders, drivers, stops and recording. The C tests cover the plain C.
+TESTS = [
+    *("-n", "2", "-m", "not thorough", "-k", "not scalar and not portable-"),
+    *("tests/dsp", "tests/test_adc.py", "tests/test_package.py", "tests/transport"),
+    *(f"tests/devices/test_{name}.py" for name in ("ad5940", "line_decoders", "driver_contract")),
+    *(
+        f"tests/devices/stimulator/test_stimulator_{name}.py"
+        for name in ("decoder", "stops", "stream")
+    ),
+    "tests/io/test_recording.py",
 ]
 C_FLAGS = ["-std=c11", "-O2", "-ffp-contract=off", f"-I{ROOT}/csrc", f"-I{ROOT}/csrc/include"]
 
@@ -72,7 +78,7 @@ def private_apt(folder, kind):
 def pip(action, platforms, *arguments):
     wanted = "--python-version=3.11", "--only-binary=:all:", *(f"--platform={p}" for p in platforms)
     unchecked = {"PIP_NO_WARN_CONFLICTS": "0"}  # with what is installed here; pip inverts it
-    command = sys.executable, "-m", "pip", "--quiet", action, *wanted, *arguments
+    command = sys.executable, "-m", "pip", "-qq", action, *wanted, *arguments
     run(*command, env=os.environ | unchecked)
 
 

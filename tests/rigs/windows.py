@@ -105,16 +105,7 @@ def build():
             link_python(draft)
     if not PACKAGES.exists():
         with making(PACKAGES) as draft:
-            pip(
-                "install",
-                ["win_amd64"],
-                "--target",
-                draft,
-                "numpy",
-                *TEST_PACKAGES,
-                "colorama",
-                "tzdata",
-            )
+            pip("install", ["win_amd64"], "--target", draft, "numpy", "colorama", *TEST_PACKAGES)
             supply_complex_functions(draft)
     shutil.copy(ROOT / "tests/rigs/wine_gaps.py", PYTHON / "Lib/sitecustomize.py")
     core = compile_core(MINGW, RIG / "mingw")
@@ -167,7 +158,7 @@ def main(arguments):
             run_c_tests("mingw", MINGW)
             run_c_tests("clang", CLANG)
         pytest = PYTHON / "python.exe", "-m", "pytest", "-q", "-p", "no:cacheprovider"
-        tests = arguments or ["-n", "2", "-m", "not thorough", *TESTS, "tests/platforms"]
+        tests = arguments or [*TESTS, "tests/platforms"]
         rig = {"BIOAFE_TEST_RIG": "wine", "BIOAFE_TEST_NULL_MODEM": str(null_modem)}
         return windows(*pytest, *tests, **rig, **copy_tests(RIG))[0]
 

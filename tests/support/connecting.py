@@ -64,7 +64,7 @@ def wire():
             import tty
 
             fd, host_end = os.openpty()
-            device_end = stack.enter_context(open(fd, "r+b", buffering=0))
+            device_end = stack.enter_context(os.fdopen(fd, "r+b", buffering=0))
             stack.callback(os.close, host_end)
             tty.setraw(host_end)
             yield os.ttyname(host_end), device_end

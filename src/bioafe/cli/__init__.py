@@ -77,7 +77,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
-        _tell(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        _tell(_describe(error))
         return 1
     except MemoryError:
         _tell("out of memory; close other programs, or take less at a time")
@@ -86,6 +86,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         _tell(str(error))
         return 1
     return status
+
+
+def _describe(error: OSError) -> str:
+    if not error.filename:
+        return str(error)
+    is_denied = os.name == "nt" and isinstance(error, PermissionError)  # as Windows says of folders
+    is_folder = is_denied and os.path.isdir(error.filename)  # noqa: PTH112
+    return f"{error.filename}: {'Is a directory' if is_folder else error.strerror}"
 
 
 def _keep_symbols(stream: object, errors: str) -> None:

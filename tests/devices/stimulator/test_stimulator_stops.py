@@ -82,6 +82,7 @@ def test_from_another_thread(device, emulator, method):
     assert samples == 200 * emulator.record()["frames"]
 
 
+@pytest.mark.real_time
 @pytest.mark.parametrize("stick", [time.sleep, hold_the_gil])
 def test_at_the_end_of_the_duration_although_the_consumer_is_stuck(device, emulator, stick):
     blocks = device.stream(0.3)

@@ -16,6 +16,7 @@ from bioafe import Block, DeviceError, SafetyWarning, Stimulator
 from bioafe.transport._link import Link
 
 PERIOD = 2000  # samples
+pytestmark = pytest.mark.real_time
 
 
 def assert_in_step(block):
