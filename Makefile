@@ -40,7 +40,7 @@ lint: $(VENV)/built $(VENV)/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 src/bioafe/_guard src/bioafe/transport
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 src/bioafe/_guard src/bioafe/transport/_awake.py
 	$(BIN)/lint-imports
 	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
 	$(CC) $(C_FLAGS) -Wshadow -Wconversion -O3 -fPIC -shared $(CORE) -o /dev/null

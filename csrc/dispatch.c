@@ -7,7 +7,8 @@ static bool is_forced;
 static bioafe_simd forced;
 
 #ifdef BIOAFE_X86_KERNELS
-/* Our own check: __builtin_cpu_supports needs a runtime, and finds nothing where that is left out. */
+/* Our own check: __builtin_cpu_supports needs a runtime, and finds nothing where that is left out.
+ */
 typedef struct {
     unsigned a, b, c, d;
 } registers;
@@ -39,7 +40,7 @@ static bool has_all(unsigned bits, unsigned wanted) { return (bits & wanted) == 
 
 /* The processor must have the instructions, and the operating system must save their registers. */
 static bioafe_simd find_widest(void) {
-    enum { FMA = 1 << 12, OSXSAVE = 1 << 27, AVX = 1 << 28 };        /* leaf 1, in c */
+    enum { FMA = 1 << 12, OSXSAVE = 1 << 27, AVX = 1 << 28 };      /* leaf 1, in c */
     enum { AVX2 = 1 << 5, AVX512F = 1 << 16, AVX512BW = 1 << 30 }; /* leaf 7, in b */
     enum { YMM = 0x06, ZMM = 0xE6 };
     if (cpuid(0).a < 7 || !has_all(cpuid(1).c, FMA | OSXSAVE | AVX))
@@ -47,7 +48,8 @@ static bioafe_simd find_widest(void) {
     const unsigned features = cpuid(7).b, saved = saved_registers();
     if (!has_all(features, AVX2) || !has_all(saved, YMM))
         return BIOAFE_SCALAR;
-    return has_all(features, AVX512F | AVX512BW) && has_all(saved, ZMM) ? BIOAFE_AVX512 : BIOAFE_AVX2;
+    return has_all(features, AVX512F | AVX512BW) && has_all(saved, ZMM) ? BIOAFE_AVX512
+                                                                        : BIOAFE_AVX2;
 }
 
 static bioafe_simd widest(void) {

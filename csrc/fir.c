@@ -5,9 +5,8 @@
 #include "kernels_x86.h"
 
 /* `vectors` is a constant at each call, so that the sums stay in registers. */
-static TARGET("avx2") ALWAYS_INLINE void
-add_vectors(const double *weight, int stride, int taps, const double *in, int vectors,
-            double *out) {
+static TARGET("avx2") ALWAYS_INLINE void add_vectors(const double *weight, int stride, int taps,
+                                                     const double *in, int vectors, double *out) {
     __m256d sum[8];
     for (int v = 0; v < vectors; v++)
         sum[v] = _mm256_loadu_pd(out + 4 * v);
@@ -20,8 +19,8 @@ add_vectors(const double *weight, int stride, int taps, const double *in, int ve
         _mm256_storeu_pd(out + 4 * v, sum[v]);
 }
 
-static TARGET("avx2") void add_avx2(const double *weight, int stride, int taps,
-                                                     const double *in, int n, double *out) {
+static TARGET("avx2") void add_avx2(const double *weight, int stride, int taps, const double *in,
+                                    int n, double *out) {
     int i = 0;
     for (; i + 32 <= n; i += 32)
         add_vectors(weight, stride, taps, in + i, 8, out + i);

@@ -142,10 +142,9 @@ INLINE void v_transpose_f(vfloat *v) {
 
 #include "kernels_vector.h"
 
-TARGET("avx2,fma") bool bioafe_unpack_frame_avx2(const uint8_t *payload,
-                                                                  const uint16_t limit[2],
-                                                                  float *voltage_mv,
-                                                                  float *current_ua) {
+TARGET("avx2,fma")
+bool bioafe_unpack_frame_avx2(const uint8_t *payload, const uint16_t limit[2], float *voltage_mv,
+                              float *current_ua) {
     return unpack_frame(payload, limit, voltage_mv, current_ua);
 }
 

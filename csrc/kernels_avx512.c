@@ -8,7 +8,8 @@
 #else
 #include "kernels_x86.h"
 /* These versions count the width as a feature of its own, which zig cc turns off. */
-#if defined(__clang__) && __clang_major__ >= 18 && __clang_major__ <= 20 && !defined(__apple_build_version__)
+#if defined(__clang__) && __clang_major__ >= 18 && __clang_major__ <= 20 &&                        \
+    !defined(__apple_build_version__)
 #define KERNEL static TARGET("avx512f,avx512bw,evex512")
 #else
 #define KERNEL static TARGET("avx512f,avx512bw")

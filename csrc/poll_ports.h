@@ -23,7 +23,8 @@ static inline int poll_ports(struct pollfd *watched, nfds_t count, int ms) {
     const int ready = select(last + 1, sets, NULL, NULL, ms < 0 ? NULL : &limit);
     for (nfds_t i = 0; i < count; i++) {
         const int fd = watched[i].fd;
-        watched[i].revents = ready > 0 && FD_ISSET(fd % FD_SETSIZE, &sets[fd / FD_SETSIZE]) ? POLLIN : 0;
+        watched[i].revents =
+            ready > 0 && FD_ISSET(fd % FD_SETSIZE, &sets[fd / FD_SETSIZE]) ? POLLIN : 0;
     }
     free(sets);
     return ready;

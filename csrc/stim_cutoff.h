@@ -25,14 +25,17 @@ double bioafe_ring_written_at(bioafe_ring *ring);
 /* Safe in a signal handler. Returns whether the port took the command. */
 bool bioafe_cutoff_send_stop(const bioafe_cutoff *cutoff);
 
-/* One thread at a time. Each returns how many there then are, and the first 0 if there is no room. */
+/* One thread at a time. Each returns how many there then are, and the first 0 if there is no room.
+ */
 int bioafe_cutoff_enlist(bioafe_cutoff *cutoff);
 int bioafe_cutoff_delist(bioafe_cutoff *cutoff);
 
-/* Safe in a signal handler. If the process is about to end, it waits until the devices are quiet. */
+/* Safe in a signal handler. If the process is about to end, it waits until the devices are quiet.
+ */
 void bioafe_cutoff_trip_all(int cause, bool is_final);
 
-/* ---- In stim_system.c and stim_system_windows.c. Only a COM port makes a send wait, briefly. ---- */
+/* ---- In stim_system.c and stim_system_windows.c. Only a COM port makes a send wait, briefly. ----
+ */
 
 long bioafe_system_process(void);
 void bioafe_system_sleep(int ms);

@@ -37,7 +37,9 @@ static inline size_t put(int fd, const void *bytes, size_t size) {
     return (size_t)send(fd, bytes, size, 0);
 }
 
-static inline size_t get(int fd, void *bytes, size_t size) { return (size_t)recv(fd, bytes, size, 0); }
+static inline size_t get(int fd, void *bytes, size_t size) {
+    return (size_t)recv(fd, bytes, size, 0);
+}
 
 static inline bool has_input(int fd, int ms) {
     fd_set watched;

@@ -33,7 +33,7 @@ _DETACHED, _OUT_OF_JOB = _winapi.DETACHED_PROCESS, _winapi.CREATE_BREAKAWAY_FROM
 
 
 class Process:
-    """The guard. A relay starts it and ends, so that killing the host's process tree spares it.
+    """The guard. A relay starts it and is then ended, so that killing our process tree spares it.
 
     It says its process id, and is then sent its copies of the port and the channel.
     """
@@ -49,6 +49,7 @@ class Process:
         try:
             with self._relay.stdin as pipe:
                 pid = self._hear_pid()
+                self._relay.kill()  # no sooner: a frozen program checks its ancestors as it starts
                 self._handle = _winapi.OpenProcess(_winapi.PROCESS_ALL_ACCESS, False, pid)
                 shared = _share(port, pid) if address else self._give(port)
                 parts = shared, _share(channel.fileno(), pid), self._give(-1)  # -1 is this process
@@ -178,8 +179,7 @@ class Inheritance:
 
     def __init__(self, arguments: list[str], address: Address | None) -> None:
         if arguments[0] == _RELAY:
-            _start(arguments[1:], None)
-            os._exit(0)
+            os._exit(_start(arguments[1:], None).wait())
         self.arguments = arguments
         _KERNEL.SetProcessShutdownParameters(0x100, 0)  # among the last to end at a shutdown
         _KERNEL.SetPriorityClass(ctypes.c_void_p(-1), _winapi.HIGH_PRIORITY_CLASS)
