@@ -45,8 +45,8 @@ static bool listen_to_device(bioafe_sentry *s, double now) {
 
 static bool is_guarded(bioafe_sentry *s, double now) {
     const int answer = s->terms.guard_fd < 0 ? 1 : bioafe_system_discard(s->terms.guard_fd);
-    if (answer > 0)
-        s->answered_at = now;
+    if (answer > 0) /* to what was said a round ago */
+        s->answered_at = s->round_at;
     return answer >= 0 && now - s->answered_at <= s->terms.lease_s;
 }
 

@@ -123,7 +123,10 @@ def test_a_frozen_host_learns_why_when_it_resumes(emulator, in_time):
         act_on(host.pid, ctypes.windll.ntdll.NtResumeProcess)
         covered, reason, error = host.stdout.readline().split(maxsplit=2)
         assert (reason, "this process was frozen" in error) == ("fault", True)
-        assert int(covered) >= 200 * (emulator.record()["frames"] - 1)
+        # What was sent is counted. What the device dropped is estimated from the clock.
+        made, dropped = (200 * emulator.record()[key] for key in ("frames", "dropped_packets"))
+        assert int(covered) >= made - min(dropped, 3000) - 200
+        assert int(covered) < made + 25_000  # the half second since the stop is no stall
 
 
 @ON_BOTH

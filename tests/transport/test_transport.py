@@ -138,3 +138,20 @@ def test_a_port_is_free_once_closed_though_a_child_still_shares_it(emulator):
         link.close()
         with contextlib.closing(Link(emulator.port, baud=9600)) as again:
             assert again.read().data == b""
+
+
+def test_windows_own_words_are_dug_out():
+    error = OSError("WriteFile failed (PermissionError(13, 'Not ready.', None, 21))")
+    assert _ports.cause_of(error) == "Not ready"
+
+
+def test_bytes_that_a_frozen_reader_held_make_no_stall():
+    with contextlib.closing(Link("loop://", baud=9600)) as link:
+        detector = StallDetector(1, 0.01)
+        link.ring.write(b"x")
+        passed, began = detector.push(link.read()), time.monotonic()
+        time.sleep(0.3)
+        link.ring.write(b"x")
+        link.note_loss(4, began + 0.03)  # the guard took the rest long ago
+        passed += [item for chunk in link.read_all() for item in detector.push(chunk)]
+    assert [item for item in passed + detector.flush() if not isinstance(item, Chunk)] == []

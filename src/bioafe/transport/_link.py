@@ -15,7 +15,7 @@ from bioafe._guard.system import system
 from bioafe.errors import DeviceError
 from bioafe.transport._journal import Journal
 from bioafe.transport._notice import Notice
-from bioafe.transport._ports import WRITE_TIMEOUT_S, open_port
+from bioafe.transport._ports import WRITE_TIMEOUT_S, cause_of, open_port
 
 DEFAULT_BUFFER_BYTES = 8 << 20  # 20 s at 400 kB/s
 DEFAULT_LATENCY_S = 0.025
@@ -148,8 +148,9 @@ class Link:
         """Another process took so many bytes, the last of them at this `time.monotonic`."""
         with self.journal.lock:
             self.fetch()
-            arrived_s = round(max(last_at + ring_clock_s() - time.monotonic(), self._arrived_s), 6)
-            chunk = Chunk(b"", size, arrived_s, arrived_s - self._arrived_s)
+            # It can be before the ring's last bytes, which a frozen reader stamps as it wakes.
+            arrived_s = round(last_at + ring_clock_s() - time.monotonic(), 6)
+            chunk = Chunk(b"", size, arrived_s, max(arrived_s - self._arrived_s, 0))
             self.journal.note("received", chunk)
             self._backlog.append(chunk)
 
@@ -185,7 +186,7 @@ class Link:
                 else:
                     _write_all(self.fd, data)
             except OSError as error:
-                raise self._disconnected(error.strerror or str(error)) from error
+                raise self._disconnected(cause_of(error)) from error
         self.journal.note("sent", data)
 
     def _disconnected(self, cause: str) -> DeviceError:

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 from dataclasses import dataclass
 
 import serial
@@ -52,6 +53,12 @@ def open_port(name: str, baud: int) -> serial.Serial:
     except Exception as error:  # pyserial also lets termios.error, KeyError and others out
         raise DeviceError(f"cannot open {name}: {_explain(error)}") from error
     return port
+
+
+def cause_of(error: OSError) -> str:
+    """On Windows pyserial buries the system's words in a repr."""
+    buried = re.search(r"""Error\(\d+, ['"](.*?)\.?['"], None""", str(error))
+    return buried[1] if buried else error.strerror or str(error)
 
 
 def _explain(error: Exception) -> str:
