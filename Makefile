@@ -7,7 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 CORE := $(wildcard csrc/*.c)
 CORE_HEADERS := $(wildcard csrc/*.h csrc/include/*.h)
 C_TESTS := $(wildcard tests/c/*.c)
-C_FILES := $(CORE) $(CORE_HEADERS) $(C_TESTS) $(wildcard tests/c/*.h tests/c/*/*.h tests/fuzz/*.[ch] tests/rigs/*.c) \
+C_FILES := $(CORE) $(CORE_HEADERS) $(C_TESTS) $(wildcard tests/c/*.h tests/c/*/*.h tests/fuzz/*.[ch]) \
 	$(wildcard examples/*.c src/bioafe/include/*_python.h)
 BRIDGE := $(wildcard $(addprefix src/bioafe/_core/*.,pyx pxi pxd) src/bioafe/include/*_python.h)
 

@@ -1,6 +1,7 @@
 """Runs tests on Debian's 64-bit ARM Python under qemu: arm.py [PYTEST ARGUMENTS]."""
 
 import os
+import platform
 import shlex
 import shutil
 import sys
@@ -16,7 +17,6 @@ from assembly import (
     making,
     output,
     pip,
-    private_apt,
     require,
     run,
 )
@@ -27,8 +27,31 @@ PYTHON = SYSTEM / "usr/bin/python"
 GCC = ["aarch64-linux-gnu-gcc", "-fPIC", "-pthread"]
 
 
+def private_apt(folder):
+    """An apt-get for Debian's ARM packages, which changes nothing outside."""
+    release = platform.freedesktop_os_release()["VERSION_CODENAME"]
+    query = "--no-release-info", "--format=$(REPO_URI)", f"Release: {release}", "Component: main"
+    mirror = output("apt-get", "indextargets", *query).split()[0]
+    (folder / "lists/partial").mkdir(parents=True)
+    (folder / "status").touch()
+    (folder / "sources.list").write_text(f"deb [arch=arm64] {mirror} {release} main\n")
+    settings = {
+        "Dir::State": folder,
+        "Dir::State::status": folder / "status",
+        "Dir::Cache": folder,
+        "Dir::Etc::SourceList": folder / "sources.list",
+        "Dir::Etc::SourceParts": "-",
+        "APT::Architecture": "arm64",
+        "APT::Architectures": "arm64",
+        "APT::Sandbox::User": output("id", "-un").strip(),
+    }
+    apt = ["apt-get", "-qq", *(f"-o{name}={value}" for name, value in settings.items())]
+    run(*apt, "update")
+    return apt
+
+
 def assemble_system(folder):
-    apt = private_apt(folder / "apt", "deb [arch=arm64]")
+    apt = private_apt(folder / "apt")
     wanted = "python3.11", "libpython3.11-dev", "libstdc++6"
     run(*apt, "install", "--yes", "--download-only", "--no-install-recommends", *wanted)
     for package in folder.glob("apt/archives/*.deb"):

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import platform
 import shutil
 import subprocess
 import sys
@@ -13,7 +12,7 @@ ROOT = Path(__file__).parents[2]
 RIGS = ROOT / "build" / "rigs"
 TEST_PACKAGES = [
     *("pytest", "pytest-timeout", "pytest-xdist", "hypothesis", "scipy"),
-    *("charset-normalizer", "pyserial", "tqdm", "mcap"),
+    *("charset-normalizer", "pyserial", "tqdm", "mcap", "pandas"),
 ]
 # The kernels, decoders, drivers, stops and recording. The C tests cover the plain C.
 TESTS = [
@@ -50,29 +49,6 @@ def making(folder):
     draft.mkdir(parents=True)
     yield draft
     draft.rename(folder)
-
-
-def private_apt(folder, kind):
-    """An apt-get for Debian's `deb-src` or `deb [arch=arm64]`, which changes nothing outside."""
-    release = platform.freedesktop_os_release()["VERSION_CODENAME"]
-    query = "--no-release-info", "--format=$(REPO_URI)", f"Release: {release}", "Component: main"
-    mirror = output("apt-get", "indextargets", *query).split()[0]
-    (folder / "lists/partial").mkdir(parents=True)
-    (folder / "status").touch()
-    (folder / "sources.list").write_text(f"{kind} {mirror} {release} main\n")
-    settings = {
-        "Dir::State": folder,
-        "Dir::State::status": folder / "status",
-        "Dir::Cache": folder,
-        "Dir::Etc::SourceList": folder / "sources.list",
-        "Dir::Etc::SourceParts": "-",
-        "APT::Architecture": "arm64",
-        "APT::Architectures": "arm64",
-        "APT::Sandbox::User": output("id", "-un").strip(),
-    }
-    apt = ["apt-get", "-qq", *(f"-o{name}={value}" for name, value in settings.items())]
-    run(*apt, "update")
-    return apt
 
 
 def pip(action, platforms, *arguments):

@@ -102,14 +102,12 @@ def _start(arguments: list[str], pipes: int | None) -> "Popen[bytes]":
 def _interpreter() -> str:
     """A virtual environment's python.exe is only a launcher, which would open a console. And
     pythonw.exe is spared by `taskkill /f /im python.exe`."""
-    is_virtual = sys.prefix != sys.base_prefix
-    python = Path(
-        getattr(sys, "_base_executable", sys.executable) if is_virtual else sys.executable
-    )
-    windowless = python.with_name("pythonw.exe")
-    return str(
-        windowless if python.name.lower() == "python.exe" and windowless.exists() else python
-    )
+    python = sys.executable
+    if sys.prefix != sys.base_prefix:
+        python = getattr(sys, "_base_executable", python)
+    windowless = Path(python).with_name("pythonw.exe")
+    is_usual = Path(python).name.lower() == "python.exe"
+    return str(windowless) if is_usual and windowless.exists() else python
 
 
 def _share(handle: int, pid: int) -> str:

@@ -1,6 +1,0 @@
-/* The python.exe and pythonw.exe of the Windows rig. */
-#include <wchar.h>
-
-int Py_Main(int argc, wchar_t **argv);
-
-int wmain(int argc, wchar_t **argv) { return Py_Main(argc, argv); }
