@@ -1,4 +1,4 @@
-"""The Cole fit against impedance.py and the beat detector against sleepecg, on real recordings."""
+"""The fits against impedance.py, and the beat detector against sleepecg."""
 
 import importlib
 import os
@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 import sleepecg
 from impedance.models.circuits import CustomCircuit
+from impedance.models.circuits.fitting import circuit_fit
 
 import bioafe
-from bioafe.analysis import detect_beats, fit_cole
+from bioafe.analysis import detect_beats, fit_circuit, fit_cole
 
 ROOT = Path(__file__).parent.parent
 DETECTORS = {"bioafe": detect_beats, "sleepecg": sleepecg.detect_heartbeats}
@@ -53,6 +54,29 @@ def test_cole_fit(race, recordings, name):
     found = race("Cole fit of 256 points", name, run, amount=256, unit="S")
     expected = (214.50, 123.14, 44062, 0.533) if is_plain else (205.47, 135.85, 36508, 0.700)
     assert found == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.filterwarnings("ignore")  # impedance.py's own, of overflows and covariances
+@pytest.mark.parametrize("name", ["bioafe", "impedance.py"])
+@pytest.mark.parametrize("arcs", [1, 2, 3])
+def test_circuit_fit(race, monkeypatch, arcs, name):
+    monkeypatch.syspath_prepend(ROOT / "tests" / "support")
+    seeded = importlib.import_module("spectra").seeded_spectrum
+    spectra = [seeded(seed) for seed in range(arcs - 1, 24, 3)]
+
+    def theirs(s):
+        # From the true values, and to a tolerance as loose as ours.
+        options = {"weight_by_modulus": True, "ftol": 1e-6}
+        return circuit_fit(s.freq_hz, s.z_ohm, s.peer_circuit, s.values, **options)[0][0]
+
+    def ours(s):
+        return fit_circuit(s.freq_hz, s.z_ohm, s.circuit).values["R1"]
+
+    fit = ours if name == "bioafe" else theirs
+    amount = sum(len(s.z_ohm) for s in spectra)
+    title = f"Eight circuits with arcs: {arcs}"
+    found = race(title, name, lambda: [fit(s) for s in spectra], amount=amount, unit="S")
+    assert np.median(np.divide(found, [s.values[0] for s in spectra])) == pytest.approx(1, abs=0.02)
 
 
 @pytest.mark.parametrize("name", DETECTORS)

@@ -50,8 +50,9 @@ def test_reference_fits(spectrum, name, settings, expected, delay_ns, percent):
     assert parameters(fit) == pytest.approx(expected, rel=0.001)
     assert fit.delay_s * 1e9 == pytest.approx(delay_ns, rel=0.005)
     assert percent is None or 100 * fit.residual == pytest.approx(percent, rel=0.02)
-    assert fit.undetermined == ()
-    assert bool(fit.notes) == (fit.residual > 0.015)
+    # The whole body's misfit is noise. These three leave a smooth one.
+    assert set(fit.undetermined) == (set(NAMES) if percent in (1.60, 3.2, None) else set())
+    assert bool(fit.notes) == (percent != 0.24)
 
 
 def test_more_real_spectra(spectrum, recordings):
@@ -144,6 +145,42 @@ def test_what_is_not_determined_is_named(z_ohm, undetermined, words, level):
     assert words in " ".join(fit.notes)
 
 
+@pytest.mark.parametrize("noise_ohm", [0, 0.2, 1])
+@pytest.mark.parametrize("points", [20, 61])
+def test_a_misfit_that_is_not_random_leaves_nothing_determined(points, noise_ohm):
+    freq_hz = np.geomspace(0.1, 1e5, points)
+    for seed in range(10):
+        noise = noise_ohm * ([1, 1j] @ np.random.default_rng(seed).normal(size=(2, points)))
+        one = cole(freq_hz, 60, 10, 1600, 0.8) + noise
+        assert "r0_ohm" not in fit_cole(freq_hz, one).undetermined
+        assert set(NAMES) <= set(
+            fit_cole(freq_hz, one + cole(freq_hz, 20, 0, 1.6, 0.8)).undetermined
+        )
+
+
+def test_a_slight_pattern_widens_the_errors():
+    fit = fit_cole(FREQ_HZ, cole(FREQ_HZ) + cole(FREQ_HZ, 20, 0, 4e3, 1), delay=False)
+    assert fit.undetermined == ()
+    assert 1 < abs(fit.r0_ohm - 720) < 3 * fit.standard_errors["r0_ohm"]
+
+
+def test_the_shared_cases(recordings):
+    folder = recordings / "cases" / "analysis"
+    assert "r0_ohm" in fit_cole(bioafe.read(folder / "two_arcs_noisy.csv")).undetermined
+    assert check_kramers_kronig(bioafe.read(folder / "parallel_resonance.csv")).passed
+
+
+@pytest.mark.parametrize("analyse", [fit_cole, check_kramers_kronig])
+def test_a_block_stands_for_the_arrays(analyse):
+    z_ohm = noisy(cole(FREQ_HZ))
+    block = bioafe.Block({"freq_hz": FREQ_HZ, "z_ohm": z_ohm})
+    assert analyse(block).residual == analyse(FREQ_HZ, z_ohm).residual
+    with pytest.raises(ValueError, match="need a calibration"):
+        analyse(bioafe.Block({"freq_hz": FREQ_HZ, "dft": z_ohm}))
+    with pytest.raises(TypeError, match="z_ohm is missing"):
+        analyse(FREQ_HZ)
+
+
 def test_a_resistor():
     fit = fit_cole(FREQ_HZ, noisy(np.full(50, 1e3)))
     assert fit.r0_ohm == fit.rinf_ohm == pytest.approx(1e3, rel=0.002)
@@ -187,6 +224,22 @@ def test_steady_circuits_pass(circuit, level):
     check = check_kramers_kronig(FREQ_HZ, noisy(bioafe.Circuit.parse(circuit)(FREQ_HZ), level))
     assert (check.passed, check.reason) == (True, "")
     assert check.noise == pytest.approx(level * math.sqrt(2), rel=0.25, abs=1e-3)
+
+
+@pytest.mark.parametrize("level", [0, 0.005])
+@pytest.mark.parametrize(
+    "circuit",
+    [
+        "(50 + 10mH) | 1nF",
+        "20 + (5k | 1mH | 10nF) + (300 | 100nF)",
+        "100 + ((9 + 3mH) | 100nF) + ((40 + 200uH) | 2nF)",
+        "(30 + 50mH + 100pF) | 300pF",
+    ],
+)
+def test_resonances_pass_unless_they_drift(circuit, level):
+    z_ohm = noisy(bioafe.Circuit.parse(circuit)(FREQ_HZ), level)
+    assert check_kramers_kronig(FREQ_HZ, z_ohm).reason == ""
+    assert not check_kramers_kronig(FREQ_HZ, z_ohm * np.where(FREQ_HZ > 3e4, 1.1, 1)).passed
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,7 @@ static inline size_t random_below(size_t limit) {
 }
 
 void test_beats(void);
+void test_circuit(void);
 void test_kernels(void);
 void test_shapes(void);
 void test_decoder(void);

@@ -24,6 +24,7 @@ int main(int argc, char **argv) {
     }
     test_lines();
     test_table();
-    puts("C tests, lines, tables and words: ok");
+    test_circuit();
+    puts("C tests, lines, tables, words and circuits: ok");
     return 0;
 }

@@ -1,5 +1,6 @@
 """The fit, ecg and eda commands, and the lines that follow a live stream."""
 
+import csv
 import json
 import re
 
@@ -49,9 +50,49 @@ def test_fit_chooses_among_sweeps(run, tmp_path):
     ]
     log.write_text("".join(lines))
     assert json.loads(run("fit --json --sweep 2", log)[1])["r0_ohm"] == pytest.approx(500, rel=1e-4)
-    _, out, err = run("fit", log)
+    _, out, err = run("fit --together", log)
     assert "2 sweeps together" in err
     assert "check failed" in out
+    rows = list(csv.DictReader(run("fit", log)[1].splitlines()))
+    assert [(row["sweep"], round(float(row["r0_ohm"]))) for row in rows] == [("1", 300), ("2", 500)]
+    both = json.loads(run("fit --json", log)[1])
+    assert (both["points"], [round(row["r0_ohm"]) for row in both["sweeps"]]) == (24, [300, 500])
+
+
+def write_spectrum(path, load, points=40):
+    freq_hz = np.geomspace(1, 1e5, points)
+    z_ohm = bioafe.Circuit.parse(load)(freq_hz)
+    table, header = np.c_[freq_hz, z_ohm.real, z_ohm.imag], "freq_hz,z_real_ohm,z_imag_ohm"
+    np.savetxt(path, table, delimiter=",", header=header, comments="")
+    return path
+
+
+def test_a_failed_cole_fit_offers_a_circuit_that_fits(run, tmp_path):
+    path = write_spectrum(tmp_path / "two.csv", "10 + 50uH + (50 | Q(10u, 0.8)) + (20 | 1mF)")
+    circuit = re.search(r'--circuit "(.+)"', run("fit", path)[1])[1]
+    assert circuit == "R + L + (R | Q) + (R | Q)"
+    status, out, _ = run("fit --circuit", circuit, path, "--plot", tmp_path / "fit.svg")
+    assert status == 0
+    assert re.search(r"R2 +50.000 ± .*R3 +20.000 ± .*circuit +10 \+ 50uH .*passed", out, re.DOTALL)
+    assert "Circuit fit: 0.00 % rms" in (tmp_path / "fit.svg").read_text("utf-8")
+    assert json.loads(run("fit --json --circuit", circuit, path)[1])["units"]["L1"] == "H"
+
+
+def test_several_files_give_a_table_in_which_a_bad_one_has_a_row(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_spectrum("=a.csv", "10 + (50 | 10uF)")
+    write_spectrum("b.csv", "10 + (70 | 10uF)")
+    (tmp_path / "c.csv").write_text("nothing\n")
+    status, out, err = run("fit --plot all.png --circuit R+R|C *.csv gone.txt")
+    rows = list(csv.DictReader(out.splitlines()))
+    assert [row["file"] for row in rows] == ["'=a.csv", "b.csv", "c.csv", "gone.txt"]
+    assert [float(row["R2"]) for row in rows[:2]] == pytest.approx([50, 70])
+    assert [bool(row["error"]) for row in rows] == [False, False, True, True]
+    assert (status, "2 of 4 were not fitted" in err) == (1, True)
+    status, out, _ = run("fit --json =a.csv b.csv")
+    assert (status, [round(row["r0_ohm"]) for row in json.loads(out)]) == (0, [60, 80])
+    assert len(json.loads(run("fit --json --table b.csv")[1])) == 1
+    assert "a bracket is not closed" in run("fit --circuit R+(C b.csv c.csv")[2]
 
 
 def test_ecg(run, recordings, tmp_path):

@@ -89,6 +89,22 @@ class Pulses:
         rail_ua: float,
     ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]: ...
 
+class CircuitModel:
+    def __init__(
+        self,
+        kinds: list[int],
+        lowest: NDArray[np.float64],
+        highest: NDArray[np.float64],
+        log_freq: NDArray[np.float64],
+        z: NDArray[np.complex128],
+    ) -> None: ...
+    def descend(
+        self, starts: NDArray[np.float64], is_log: bool, tolerance: float, most_steps: int
+    ) -> NDArray[np.float64]: ...
+    def linearize(
+        self, numbers: NDArray[np.float64]
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
+
 class Beats:
     @property
     def delay_s(self) -> float: ...

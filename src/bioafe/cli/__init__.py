@@ -29,7 +29,7 @@ _COMMANDS = {
     "convert": "write a file in another format",
     "plot": "draw a file",
     "dft": "measure amplitude and phase at one frequency",
-    "fit": "fit the Cole model to an impedance spectrum",
+    "fit": "fit the Cole model or a circuit to impedance spectra",
     "ecg": "find heartbeats",
     "eda": "find skin conductance responses",
     "design": "size and check a front end",

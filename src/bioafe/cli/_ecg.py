@@ -25,7 +25,7 @@ _MOST_KEPT = 1 << 20  # samples
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_arguments_for_analysis(parser, signal=True)
+    add_arguments_for_analysis(parser)
     parser.add_argument("--beats", action="store_true", help="print every beat, as CSV")
 
 

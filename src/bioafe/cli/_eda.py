@@ -28,7 +28,7 @@ _FIELDS = ("onset_s", "peak_s", "amplitude_usiemens", "rise_time_s")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_arguments_for_analysis(parser, signal=True)
+    add_arguments_for_analysis(parser)
     about = "the smallest response, in µS; default: 0.05"
     parser.add_argument("--min-amplitude", type=float, default=0.05, metavar="US", help=about)
 

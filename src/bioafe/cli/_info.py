@@ -27,7 +27,7 @@ _OPENING_ROWS = 1 << 16
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_file_arguments(parser, is_optional=True)
+    add_file_arguments(parser, count="?")
 
 
 def run(args: argparse.Namespace) -> None:

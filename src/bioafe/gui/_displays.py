@@ -215,7 +215,7 @@ class ImpedanceDisplay(Display):
             self._is_fitted, self._fit, self._remark = True, None, ""
             try:
                 self._fit = analysis.fit_cole(block["freq_hz"], block["z_ohm"])
-                self._remark = "; ".join(self._fit.notes)
+                self._remark = "; ".join(note.partition("; ")[0] for note in self._fit.notes)
             except (ValueError, ImportError) as error:
                 self._remark = f"No Cole fit: {error}"
         elif "z_ohm" not in block and "dft" in block:

@@ -9,21 +9,27 @@ from numpy.typing import ArrayLike
 
 from bioafe import _checks, _extras
 from bioafe.analysis._spectra.cole_solver import ALPHA, LAG, LOG_ARC, LOG_FC, RINF, Solution, Solver
+from bioafe.analysis._spectra.pattern import (
+    CHANCE,
+    ROUNDING,
+    TOO_LOOSE,
+    Pattern,
+    find_pattern,
+    is_loose,
+    misgivings,
+)
 from bioafe.analysis._spectra.points import Phasors, Reals, checked_spectrum, rms, scatter
+from bioafe.block import Block
 
 PARAMETERS = ("r0_ohm", "rinf_ohm", "fc_hz", "alpha", "delay_s")
+NO_SINGLE_ARC = "no single Cole arc fits this spectrum; find_circuit looks for a circuit that does"
 
 _BIA_HZ = 50e3
 _FEWEST_POINTS = 5
-_CHANCE = 1e-4  # that noise alone passes for an arc or a delay
 _LEAST_GAIN = 0.2  # the part of the misfit that either must explain
 _SLIGHT = 0.003
-_ROUNDING = 1e-7  # a relative residual below this is no evidence of anything
-_LOOSEST = 0.2  # the relative half-width of a 95 % interval beyond which a value means little
 _FARTHEST = 10  # times beyond the sweep that fc is believed
 _FLAT = 0.01  # instruments bend a resistor's spectrum by this much
-_NOISY = 0.015
-_MISFIT = 0.04  # beyond this and the noise, the model is the wrong one
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,8 +103,8 @@ class ColeFit:
 
 
 def fit_cole(
-    freq_hz: ArrayLike,
-    z_ohm: ArrayLike,
+    freq_hz: ArrayLike | Block,
+    z_ohm: ArrayLike | None = None,
     *,
     delay: Literal["auto"] | bool | float = "auto",
     alpha: float | None = None,
@@ -106,7 +112,8 @@ def fit_cole(
     """Fit the Cole model to the errors relative to |Z|, with no starting values.
 
     `delay` is True to fit a cable delay, False for none, a known one in seconds, or "auto" to fit
-    one where the data call for it. `alpha=1` fits a 2R-1C circuit. Needs the analysis extra.
+    one where the data call for it. `alpha=1` fits a 2R-1C circuit. A Block may stand for
+    `freq_hz` and `z_ohm`. Needs the analysis extra.
     """
     freq, z = checked_spectrum(freq_hz, z_ohm)
     if alpha is not None and not 0.1 <= _checks.finite("alpha", alpha) <= 1:
@@ -130,8 +137,11 @@ def fit_cole(
     best = resistor if is_flat else _simplest([resistor, arc])
 
     values, errors = _in_units(solver, best, freq, z, scale)
-    reasons = _doubts(values, errors, best, freq, distinct)
-    notes = [*dict.fromkeys(reasons.values()), *_misgivings(best, z)]
+    pattern = find_pattern(best.residuals)
+    errors = {name: error * pattern.widening for name, error in errors.items()}
+    reasons = _doubts(values, errors, best, pattern, freq)
+    notes = [*dict.fromkeys(reasons.values()), *misgivings(best.residuals, pattern)]
+    notes += _oddities(best, z)
     return ColeFit(
         **values,
         standard_errors=errors,
@@ -170,7 +180,7 @@ def _freedom(solution: Solution) -> int:
 
 
 def _variance(solution: Solution) -> float:
-    return max(solution.misfit / _freedom(solution), _ROUNDING**2)
+    return max(solution.misfit / _freedom(solution), ROUNDING**2)
 
 
 def _simplest(solutions: list[Solution]) -> Solution:
@@ -185,7 +195,7 @@ def _simplest(solutions: list[Solution]) -> Solution:
     chance = special.fdtrc(added, _freedom(full), gain / added / _variance(full))
     # A few points can show nothing beyond chance, but a hundredfold gain is no accident.
     is_plain = added > 1 and gain > 100 * _freedom(full) * _variance(full)
-    return full if chance < _CHANCE or is_plain else simple
+    return full if chance < CHANCE or is_plain else simple
 
 
 def _in_units(
@@ -211,7 +221,11 @@ def _in_units(
 
 
 def _doubts(
-    values: dict[str, float], errors: dict[str, float], best: Solution, freq: Reals, distinct: int
+    values: dict[str, float],
+    errors: dict[str, float],
+    best: Solution,
+    pattern: Pattern,
+    freq: Reals,
 ) -> dict[str, str]:
     """Each undetermined parameter, with the reason."""
     reasons: dict[str, str] = {}
@@ -220,34 +234,29 @@ def _doubts(
         for name in names:
             reasons.setdefault(name, reason)
 
-    if distinct < _FEWEST_POINTS:
+    if (distinct := 1 + np.count_nonzero(np.diff(freq))) < _FEWEST_POINTS:
         doubt(f"too few points: {distinct} frequencies cannot test the model", *PARAMETERS[:4])
-    allowed = (_MISFIT if LOG_ARC in best.free else _FLAT) + 2 * scatter(best.residuals)
-    if rms(best.residuals) > min(allowed, _LOOSEST):
-        doubt("no single Cole arc fits this spectrum", *PARAMETERS[: 4 + (LAG in best.free)])
+    is_refuted = pattern.refutes_model
+    if LOG_ARC not in best.free:
+        is_refuted = pattern.is_gross or rms(best.residuals) > _FLAT + 2 * scatter(best.residuals)
+    if is_refuted:
+        doubt(NO_SINGLE_ARC, *PARAMETERS[: 4 + (LAG in best.free)])
     elif LOG_ARC not in best.free:
         doubt("no arc stands out: over this sweep the load is a plain resistor", "fc_hz", "alpha")
     elif values["fc_hz"] > _FARTHEST * freq[-1]:
         doubt(f"fc lies far above the sweep, which ends at {freq[-1]:g} Hz", "fc_hz", "rinf_ohm")
     elif values["fc_hz"] < freq[0] / _FARTHEST:
         doubt(f"fc lies far below the sweep, which starts at {freq[0]:g} Hz", "fc_hz", "r0_ohm")
-    widening = _extras.require("scipy.special", extra="analysis").stdtrit(_freedom(best), 0.975)
     for name in PARAMETERS:
-        if widening * errors[name] > _LOOSEST * abs(values[name]):
-            doubt(f"{name} is uncertain by more than {100 * _LOOSEST:.0f} %", name)
+        if is_loose(values[name], errors[name], _freedom(best)):
+            doubt(f"{name} is {TOO_LOOSE}", name)
     return reasons
 
 
-def _misgivings(best: Solution, z: Phasors) -> list[str]:
+def _oddities(best: Solution, z: Phasors) -> list[str]:
     notes = []
-    residual = rms(best.residuals)
-    poor = f"a poor fit: the model misses by {100 * residual:.1f} % rms"
-    if residual > _FLAT and residual > 2 * scatter(best.residuals):
-        notes.append(f"{poor}, and not at random, so the standard errors are too small")
-    elif residual > _NOISY:
-        notes.append(f"{poor}, largely for noise")
     if np.count_nonzero(z.imag > 0.02 * abs(z)) > len(z) / 2:
         notes.append("the load looks inductive: if the data give -Im Z or Xc, conjugate them")
-    elif not z.imag.any() and residual > _ROUNDING:
+    elif not z.imag.any() and rms(best.residuals) > ROUNDING:
         notes.append("z_ohm has no imaginary part: the fit needs phases as well as magnitudes")
     return notes

@@ -1,15 +1,27 @@
 """What the analyses of an impedance spectrum have in common."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from bioafe.block import Block
 
 Reals = NDArray[np.float64]
 Phasors = NDArray[np.complex128]
 
 
-def checked_spectrum(freq_hz: ArrayLike, z_ohm: ArrayLike) -> tuple[Reals, Phasors]:
+def checked_spectrum(freq_hz: ArrayLike | Block, z_ohm: ArrayLike | None) -> tuple[Reals, Phasors]:
+    if isinstance(freq_hz, Block):
+        if z_ohm is not None:
+            raise TypeError("give a Block or freq_hz and z_ohm, but not both")
+        if "freq_hz" not in freq_hz or "z_ohm" not in freq_hz:
+            advice = "; raw words need a calibration" if "dft" in freq_hz else ""
+            raise ValueError(f"the Block has {', '.join(freq_hz)}, not freq_hz and z_ohm{advice}")
+        return checked_spectrum(freq_hz["freq_hz"], freq_hz["z_ohm"])
+    if z_ohm is None:
+        raise TypeError("z_ohm is missing; give freq_hz and z_ohm, or a Block that has both")
     if np.iscomplexobj(freq_hz):
         raise TypeError("freq_hz is complex; the order is freq_hz, z_ohm")
     freq, z = np.asarray(freq_hz, float), np.asarray(z_ohm, complex)
@@ -25,7 +37,7 @@ def checked_spectrum(freq_hz: ArrayLike, z_ohm: ArrayLike) -> tuple[Reals, Phaso
     return freq, z
 
 
-def rms(values: Phasors) -> float:
+def rms(values: NDArray[Any]) -> float:
     return math.sqrt(np.vdot(values, values).real / len(values))
 
 

@@ -18,8 +18,8 @@ from bioafe.dsp._envelope import min_max
 from bioafe.errors import FormatError
 
 
-def add_arguments_for_analysis(parser: argparse.ArgumentParser, *, signal: bool) -> None:
-    add_file_arguments(parser, signal=signal)
+def add_arguments_for_analysis(parser: argparse.ArgumentParser) -> None:
+    add_file_arguments(parser, signal=True)
     add_plot_arguments(parser)
 
 

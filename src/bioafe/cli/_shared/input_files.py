@@ -7,6 +7,7 @@ import itertools
 import math
 import sys
 from collections.abc import Callable, Generator, Iterator
+from typing import Literal
 
 from tqdm import tqdm
 
@@ -24,10 +25,10 @@ _BAR = "{l_bar}{bar}| {elapsed}<{remaining}"
 
 
 def add_file_arguments(
-    parser: argparse.ArgumentParser, *, signal: bool = False, is_optional: bool = False
+    parser: argparse.ArgumentParser, *, signal: bool = False, count: Literal["?", "+"] | None = None
 ) -> None:
     about = "a recording, a log, an export or a table"
-    parser.add_argument("file", metavar="FILE", nargs="?" if is_optional else None, help=about)
+    parser.add_argument("file", metavar="FILE", nargs=count, help=about)
     add_span_arguments(parser)
     group = parser.add_argument_group("what the file leaves open")
     if signal:
