@@ -1,6 +1,8 @@
 import contextlib
 import errno
 import os
+import select
+import socket
 import subprocess
 import time
 
@@ -106,6 +108,22 @@ def test_failures_to_open_say_what_to_do(pty, tmp_path, monkeypatch):
     monkeypatch.setattr(_ports.serial, "serial_for_url", deny)
     with pytest.raises(DeviceError, match=r"dialout.*emulator"):
         Link(pty[1], baud=115_200)
+
+
+def test_a_prompt_servers_first_lines_are_kept(monkeypatch):
+    connect = socket.create_connection
+    with socket.create_server(("127.0.0.1", 0)) as server:
+
+        def greeted(*args, **kwargs):
+            client = connect(*args, **kwargs)
+            with server.accept()[0] as peer:
+                peer.sendall(b"time,ecg\n")
+            assert select.select([client], [], [], 5)[0]
+            return client
+
+        monkeypatch.setattr(socket, "create_connection", greeted)
+        with _ports.open_port(f"socket://127.0.0.1:{server.getsockname()[1]}", 9600) as port:
+            assert port.read(9) == b"time,ecg\n"
 
 
 def passed_through(arrivals_s):

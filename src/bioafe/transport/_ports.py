@@ -47,7 +47,11 @@ def open_port(name: str, baud: int) -> serial.Serial:
             timeout=0 if name.lower().startswith("socket://") else 0.05,
             write_timeout=None if name.lower().startswith("rfc2217://") else WRITE_TIMEOUT_S,
         )
+        if name.lower().startswith("socket://"):
+            # A new connection holds nothing old, and pyserial would drop a server's first lines.
+            port.reset_input_buffer = lambda: None
         port.open()
+        vars(port).pop("reset_input_buffer", None)
         if hasattr(port, "set_buffer_size"):  # Windows starts with 4096 bytes
             port.set_buffer_size(rx_size=1 << 20)
     except Exception as error:  # pyserial also lets termios.error, KeyError and others out
