@@ -1,6 +1,4 @@
-/* The beat detector's filters. Each is a symmetric FIR: it delays all shapes alike, does not ring,
- * and forgets an artefact entirely. */
-#include "beats.h"
+#include "beat_filters.h"
 
 #define PI 3.14159265358979323846
 
@@ -55,4 +53,10 @@ filter bioafe_hann_mean(double width) {
         f.weight[i] = 1 + cos(2 * PI * (i - half) / width);
     scale(&f, gain_at(&f, 0));
     return f;
+}
+
+notch bioafe_notch(double turns, double width_turns, double level) {
+    const double radius = exp(-PI * width_turns), zero = -2 * cos(2 * PI * turns);
+    const double out = level * (2 + zero) / (1 + radius * zero + radius * radius);
+    return (notch){zero, {radius * zero, radius * radius}, {level, level}, {out, out}};
 }

@@ -1,5 +1,4 @@
-/* What recent beats, and the P and T waves around them, have been like. */
-#include "beats.h"
+#include "beat_memory.h"
 
 static const float LEARNING = 0.12f; /* the weight of each new shape */
 
@@ -19,15 +18,6 @@ static void remember(typical *t, double value, double part) {
         sorted[i] = carried;
     }
     t->usual = sorted[(int)(part * t->count)];
-}
-
-/* In four lanes, which the compiler makes a vector of. */
-static inline double dot(const float *a, const float *b, int size) {
-    float sum[4] = {0};
-    for (const float *end = a + size; a < end; a += 4, b += 4)
-        for (int lane = 0; lane < 4; lane++)
-            sum[lane] += a[lane] * b[lane];
-    return (sum[0] + sum[2]) + (sum[1] + sum[3]);
 }
 
 /* At the shift that fits best. */
@@ -60,6 +50,7 @@ double bioafe_memory_compare(const beat_memory *m, const wave *a, const wave *b)
 void bioafe_memory_recognise(const beat_memory *m, wave *w) {
     int shift;
     w->likeness = correlation(m->shape, w, m->shape_size, &shift);
+    w->match = bioafe_kinds_match(&m->kinds, w);
     w->is_like_p = false;
     if (w->height > 0.4 * m->p_height.usual && w->height < 1.7 * m->p_height.usual) {
         const double like_p = correlation(m->p_shape, w, m->shape_size, &shift);
@@ -68,16 +59,18 @@ void bioafe_memory_recognise(const beat_memory *m, wave *w) {
 }
 
 /* Where R and S are nearly equal, beats of one shape keep to one of them, or intervals jitter. */
-static int64_t place(beat_memory *m, const wave *w) {
+static bool points_down(const beat_memory *m, const wave *w) {
     const double size = larger(fabs(w->reach[0]) + fabs(w->reach[1]), w->least);
     const double lean = (w->reach[0] - w->reach[1]) / size;
-    const bool is_down = lean + 0.4 * m->polarity * ramp(w->likeness, 0.5, 0.8) < 0;
-    m->polarity += (m->height.count ? 0.2 : 1) * ((is_down ? -1 : 1) - m->polarity);
-    return w->peak[is_down];
+    return lean + 0.4 * m->polarity * ramp(w->likeness, 0.5, 0.8) < 0;
 }
 
-int64_t bioafe_memory_add_beat(beat_memory *m, const wave *w, const wave *p) {
-    const int64_t index = place(m, w);
+double bioafe_memory_extreme(const beat_memory *m, const wave *w) {
+    return w->peak[points_down(m, w)];
+}
+
+void bioafe_memory_add_beat(beat_memory *m, const wave *w, const wave *p) {
+    m->polarity += (m->height.count ? 0.2 : 1) * ((points_down(m, w) ? -1 : 1) - m->polarity);
     m->freq_hz += (m->height.count ? 0.2 : 1) * (w->freq_hz - m->freq_hz);
     remember(&m->height, w->height, 0.3);
     remember(&m->swing, swing(w), 0.3);
@@ -86,7 +79,6 @@ int64_t bioafe_memory_add_beat(beat_memory *m, const wave *w, const wave *p) {
         remember(&m->p_height, p->height, 0.5);
         learn(m->p_shape, p, m->shape_size);
     }
-    return index;
 }
 
 void bioafe_memory_add_interval(beat_memory *m, double rr_s, double t_ratio) {

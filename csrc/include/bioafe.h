@@ -207,6 +207,9 @@ bioafe_status bioafe_adc_convert(const bioafe_adc *adc, const bioafe_samples *co
 
 #define BIOAFE_BEATS_MIN_HZ 45
 #define BIOAFE_BEATS_MAX_HZ 8000
+#define BIOAFE_BEATS_HUMAN_BPM 250
+#define BIOAFE_BEATS_MAX_BPM 1000
+#define BIOAFE_BEATS_MIN_DELAY_S 0.1
 
 typedef struct bioafe_beats bioafe_beats;
 
@@ -215,10 +218,16 @@ typedef struct {
     float contrast; /* its height over the noise around it */
     float likeness; /* its correlation with the beats before it, from -1 to 1 */
     bool follows;   /* false if the stretch since the beat before could not be read */
+    bool is_sure;   /* false if noise could have made it, or moved it */
 } bioafe_beat;
 
 /* A detector for one lead of ECG, of any polarity, scale and offset. */
 bioafe_status bioafe_beats_create(bioafe_beats **detector, double rate_hz);
+
+/* The same with a deadline for each beat, which may be INFINITY, and for a heart that may be faster
+ * than a human's. The limits above are for a human, and scale with max_bpm. */
+bioafe_status bioafe_beats_create_with(bioafe_beats **detector, double rate_hz, double max_delay_s,
+                                       double max_bpm);
 
 /* No beat is reported later than this after its index. */
 double bioafe_beats_delay_s(const bioafe_beats *detector);

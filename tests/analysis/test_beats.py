@@ -243,7 +243,7 @@ def test_any_chunking_gives_the_same_beats_within_the_delay(recordings, rate_hz)
 
 
 @pytest.mark.parametrize("form", ["nan", "inf", "masked", "leads_off", "gap"])
-def test_no_interval_spans_what_is_missing(form):
+def test_no_interval_spans_what_could_hide_a_beat(form):
     x = drawn(250, 30, (BEATS_S, NORMAL))
     is_lost = np.zeros(len(x), bool)
     is_lost[1500:1502] = is_lost[3000:4000] = True
@@ -257,7 +257,7 @@ def test_no_interval_spans_what_is_missing(form):
     found = analyze_ecg(ecg, 250)
     expected_s = BEATS_S[(BEATS_S < 12) | (BEATS_S > 16)]
     np.testing.assert_allclose(found.time_s, expected_s, atol=0.005)
-    assert len(found.rr_s) == len(expected_s) - 3
+    assert len(found.rr_s) == len(expected_s) - 2  # two lost samples hide nothing
     np.testing.assert_allclose(found.rr_s, 0.85, atol=0.009)
 
 

@@ -5,6 +5,8 @@
 enum { SECONDS = 14, MOST_BEATS = 80 };
 static const double PERIOD_S = 0.8;
 
+static double max_delay_s = INFINITY, pace = 1;
+
 static double bell(double x) { return exp(-0.5 * x * x); }
 
 static double ecg_at(double time_s) {
@@ -16,7 +18,9 @@ static double ecg_at(double time_s) {
 /* Feeds chunks of up to `most` samples, each with no more room than is promised to suffice. */
 static size_t detect(const double *x, size_t n, double rate_hz, size_t most, int64_t *indices) {
     bioafe_beats *detector;
-    CHECK(bioafe_beats_create(&detector, rate_hz) == BIOAFE_OK);
+    CHECK(bioafe_beats_create_with(&detector, rate_hz * pace, max_delay_s, 250 * pace) ==
+          BIOAFE_OK);
+    CHECK(bioafe_beats_delay_s(detector) <= max_delay_s);
     size_t total = 0;
     for (size_t at = 0; at <= n;) {
         size_t size = most < n ? 1 + random_below(most) : n;
@@ -29,7 +33,7 @@ static size_t detect(const double *x, size_t n, double rate_hz, size_t most, int
             const int64_t index = beats[i].index;
             CHECK(total < MOST_BEATS && index >= 0 && index < (int64_t)(at + size));
             CHECK(total == 0 || index > indices[total - 1]);
-            CHECK((double)((int64_t)at - index) <= bioafe_beats_delay_s(detector) * rate_hz);
+            CHECK((double)((int64_t)at - index) <= bioafe_beats_delay_s(detector) * rate_hz * pace);
             indices[total++] = index;
         }
         free(beats);
@@ -67,9 +71,11 @@ static void test_rate(double rate_hz) {
         x[i] = ecg_at((double)i / rate_hz);
     int64_t indices[MOST_BEATS];
     const size_t count = detect_alike(x, (size_t)(13.6 * rate_hz), rate_hz, indices);
-    CHECK(count == 17);
+    const size_t missed = 17 - count; /* a deadline may cost the first */
+    CHECK(missed <= (max_delay_s < 2));
     for (size_t i = 0; i < count; i++) {
-        const double error_s = (double)indices[i] / rate_hz - PERIOD_S * ((double)i + 0.5);
+        const double error_s =
+            (double)indices[i] / rate_hz - PERIOD_S * ((double)(i + missed) + 0.5);
         CHECK(fabs(error_s) < 0.002 + 0.6 / rate_hz);
     }
     for (size_t size = 0; size < n / 8; size += 1 + size / 8)
@@ -105,8 +111,16 @@ void test_beats(void) {
     const double rates_hz[] = {45, 50, 54, 75, 100, 187.4, 187.6, 360, 976.6, 2000, 8000};
     for (size_t i = 0; i < sizeof rates_hz / sizeof *rates_hz; i++)
         test_rate(rates_hz[i]);
+    const double settings[][3] = {{50, 0.15, 1}, {187.4, 0.1, 1}, {360, 2.4, 1}, {250, 0.05, 4}};
+    for (size_t i = 0; i < sizeof settings / sizeof *settings; i++) {
+        max_delay_s = settings[i][1], pace = settings[i][2];
+        test_rate(settings[i][0]);
+    }
+    max_delay_s = INFINITY, pace = 1;
     test_skip();
     bioafe_beats *detector;
     CHECK(bioafe_beats_create(&detector, 44) == BIOAFE_EINVAL && !detector);
     CHECK(bioafe_beats_create(&detector, NAN) == BIOAFE_EINVAL);
+    CHECK(bioafe_beats_create_with(&detector, 250, 0.05, 250) == BIOAFE_EINVAL);
+    CHECK(bioafe_beats_create_with(&detector, 100, 1, 1000) == BIOAFE_EINVAL);
 }

@@ -95,6 +95,14 @@ def test_several_files_give_a_table_in_which_a_bad_one_has_a_row(run, tmp_path, 
     assert "a bracket is not closed" in run("fit --circuit R+(C b.csv c.csv")[2]
 
 
+def test_ecg_of_a_small_animal(run, tmp_path):
+    waves = [(mv, offset_s / 4, sigma_s / 4) for mv, offset_s, sigma_s in NORMAL]
+    np.savetxt(path := tmp_path / "rat.txt", drawn(1000, 10, (np.arange(0.1, 9.9, 0.16), waves)))
+    assert "(--max-bpm) to 500" in run("ecg --rate 1000", path)[1]
+    result = json.loads(run("ecg --rate 1000 --max-bpm 500 --json", path)[1])
+    assert (result["heart_rate_bpm"], len(result["is_sure"])) == (pytest.approx(375, abs=0.1), 62)
+
+
 def test_ecg(run, recordings, tmp_path):
     path = recordings / "ecg" / "captures" / "uno_r4_14bit_500hz.csv"
     status, out, _ = run("ecg --rate 500", path, "--plot", tmp_path / "ecg.svg")
@@ -123,7 +131,7 @@ def test_ecg_honours_leads_off_and_damage(run, tmp_path):
     (tmp_path / "log.txt").write_text("\r\n".join(lines) + "\r\n")
     result = json.loads(run("ecg --json --rate 200", tmp_path / "log.txt")[1])
     assert result["count"] == np.count_nonzero((BEATS_S < 5) | (BEATS_S > 8))
-    assert len(result["rr_s"]) == result["count"] - 3
+    assert len(result["rr_s"]) == result["count"] - 2
     assert result["heart_rate_bpm"] == pytest.approx(75, abs=0.1)
     assert result["missing_s"] == pytest.approx(3, abs=0.02)
 
@@ -192,7 +200,8 @@ def test_following_an_ad8232_whose_leads_come_off():
     rates = [int(bpm) for bpm in re.findall(r"s: (\d+) bpm", "\n".join(lines))]
     assert len(rates) >= 12
     assert rates == pytest.approx([72] * len(rates), abs=1)
-    assert re.fullmatch(rf"{len(rates) + 2} beats at 7[12]\.\d bpm", lines[-1])
+    assert lines[0].endswith("not sure")  # nothing has come yet to compare it with
+    assert re.fullmatch(rf"{len(rates) + 3} beats at 7[12]\.\d bpm", lines[-1])
 
 
 def test_following_an_ad5940_which_gives_no_rate():
@@ -238,7 +247,7 @@ def test_following_across_a_reset_and_a_new_stream():
         (
             "ecg/captures/uno_r4_14bit_500hz.csv",
             "--rate 500 --device ad8232",
-            "42 beats at 70.8 bpm",
+            "42 beats at 70.7 bpm",
         ),
         ("eda/event_related_100hz.csv", "--rate 100", "response at 23.0 s"),
     ],

@@ -5,7 +5,9 @@ enum { RUN = 16 };
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     bioafe_beats *detector;
-    if (!size || bioafe_beats_create(&detector, 45 + data[0]) != BIOAFE_OK)
+    const double delays_s[] = {1e9, 2.5, 0.15, 0.1}, pace = size % 3 ? 1 : 2.5;
+    if (!size || bioafe_beats_create_with(&detector, (45 + data[0]) * pace, delays_s[data[0] % 4],
+                                          250 * pace) != BIOAFE_OK)
         return 0;
     bioafe_beat *beats = malloc(bioafe_beats_capacity(detector, RUN) * sizeof *beats);
     int64_t last = -1, fed = 0;

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 RECORDS = (100, 105, 108, 119, 203, 207, 222, 228)
+NOISY = ("119e12", "119e06", "119e00")
 BEAT_CODES = (*range(1, 14), 25, 30, 34, 35, 38, 41)
 
 # Bell curves of (mV, seconds from the R wave, sigma in seconds).
@@ -15,11 +16,14 @@ VENTRICULAR = [(1.6, 0, 0.03), (-0.7, 0.07, 0.035), (-0.6, 0.28, 0.06)]
 
 @cache
 def mitdb(recordings, record):
-    """(both leads in mV, the cardiologists' beats, their codes)"""
-    stem = recordings / "ecg" / "mitdb" / str(record)
-    low, shared, high = np.fromfile(f"{stem}.dat", np.uint8).reshape(-1, 3).T.astype(np.int16)
-    counts = np.stack([low | (shared & 15) << 8, high | (shared >> 4) << 8])
-    leads = ((counts ^ 2048) - 2048 - 1024) / 200
+    """(both leads in mV, the cardiologists' beats, their codes). 119e06 and its kin have noise."""
+    stem = recordings / "ecg" / ("nstdb" if record in NOISY else "mitdb") / str(record)
+    if record == "119e00":
+        leads = np.fromfile(f"{stem}.dat", "<i2").reshape(-1, 2).T / 200
+    else:
+        low, shared, high = np.fromfile(f"{stem}.dat", np.uint8).reshape(-1, 3).T.astype(np.int16)
+        counts = np.stack([low | (shared & 15) << 8, high | (shared >> 4) << 8])
+        leads = ((counts ^ 2048) - 2048 - 1024) / 200
     words, time, beats = iter(np.fromfile(f"{stem}.atr", "<u2").tolist()), 0, []
     while word := next(words):
         code, value = divmod(word, 1024)

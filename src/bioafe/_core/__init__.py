@@ -1,6 +1,8 @@
 """The bridge to the C core. Private: nothing here is stable between releases."""
 
 from bioafe._core._native import (
+    BEAT_BPM,
+    BEAT_MIN_DELAY_S,
     BEAT_RATES_HZ,
     MAX_POINTS,
     MIN_POINTS,
@@ -37,6 +39,8 @@ from bioafe._core._native import (
 )
 
 __all__ = [
+    "BEAT_BPM",
+    "BEAT_MIN_DELAY_S",
     "BEAT_RATES_HZ",
     "MAX_POINTS",
     "MIN_POINTS",

@@ -1,10 +1,12 @@
 # The beat detector.
 
 BEAT_RATES_HZ = BIOAFE_BEATS_MIN_HZ, BIOAFE_BEATS_MAX_HZ
+BEAT_BPM = BIOAFE_BEATS_HUMAN_BPM, BIOAFE_BEATS_MAX_BPM
+BEAT_MIN_DELAY_S = BIOAFE_BEATS_MIN_DELAY_S
 
 cdef object BEAT = np.dtype({
-    "names": ["index", "contrast", "likeness", "follows"],
-    "formats": ["i8", "f4", "f4", "?"],
+    "names": ["index", "contrast", "likeness", "follows", "is_sure"],
+    "formats": ["i8", "f4", "f4", "?", "?"],
     "itemsize": sizeof(bioafe_beat),
 })
 
@@ -16,8 +18,9 @@ cdef class Beats:
     cdef bioafe_beats *_detector
     cdef bint _is_busy
 
-    def __cinit__(self, double rate_hz):
-        check(bioafe_beats_create(&self._detector, rate_hz))
+    def __cinit__(self, double rate_hz, double max_delay_s=np.inf,
+                  double max_bpm=BIOAFE_BEATS_HUMAN_BPM):
+        check(bioafe_beats_create_with(&self._detector, rate_hz, max_delay_s, max_bpm))
 
     def __dealloc__(self):
         bioafe_beats_destroy(self._detector)

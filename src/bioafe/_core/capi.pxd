@@ -91,11 +91,13 @@ cdef extern from "bioafe.h" nogil:
     bioafe_status bioafe_adc_convert(const bioafe_adc *adc, const bioafe_samples *codes, size_t n,
                                      float *out, double *culprit)
 
-    const int BIOAFE_BEATS_MIN_HZ, BIOAFE_BEATS_MAX_HZ
+    const int BIOAFE_BEATS_MIN_HZ, BIOAFE_BEATS_MAX_HZ, BIOAFE_BEATS_HUMAN_BPM, BIOAFE_BEATS_MAX_BPM
+    const double BIOAFE_BEATS_MIN_DELAY_S
     ctypedef struct bioafe_beats
     ctypedef struct bioafe_beat:
         pass
-    bioafe_status bioafe_beats_create(bioafe_beats **detector, double rate_hz)
+    bioafe_status bioafe_beats_create_with(bioafe_beats **detector, double rate_hz,
+                                           double max_delay_s, double max_bpm)
     double bioafe_beats_delay_s(const bioafe_beats *detector)
     size_t bioafe_beats_capacity(const bioafe_beats *detector, size_t n)
     size_t bioafe_beats_feed(bioafe_beats *detector, const double *x, size_t n, bioafe_beat *beats)

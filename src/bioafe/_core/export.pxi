@@ -16,6 +16,7 @@ cdef extern from "bioafe_python.h":
             bioafe_dft_stream_count, bioafe_dft_stream_feed, bioafe_dft_stream_reset,
             bioafe_dft_stream_destroy, bioafe_fft_create, bioafe_fft_scratch_bytes, bioafe_fft_run,
             bioafe_fft_destroy, bioafe_pulses_create, bioafe_pulses_measure, bioafe_pulses_destroy,
+            bioafe_beats_create_with,
         };
         return PyCapsule_New((void *)&table, "bioafe._c_api", NULL);
     }

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bioafe.analysis import BeatDetector, EcgSummary, find_mains_hz
-from bioafe.analysis._ecg.beats import Indices
+from bioafe.analysis._ecg.beats import HUMAN_BPM, Indices
 from bioafe.analysis._ecg.summary import summarize
 from bioafe.analysis._feeding import Reals, values_of
 from bioafe.cli._shared.analysing import (
@@ -27,12 +27,15 @@ _MOST_KEPT = 1 << 20  # samples
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_arguments_for_analysis(parser)
     parser.add_argument("--beats", action="store_true", help="print every beat, as CSV")
+    about = "the fastest heart rate; default: 250. Try 500 for a rat and 800 for a mouse"
+    parser.add_argument("--max-bpm", type=float, default=HUMAN_BPM, metavar="BPM", help=about)
 
 
 def run(args: argparse.Namespace) -> None:
     first, rate_hz, blocks = read_signal(args, BeatDetector._CHANNELS, "ecg")
     channel = pick_signal(first, args, BeatDetector._CHANNELS, "ecg")
-    detector, excerpts = BeatDetector(rate_hz, channel=channel), _Excerpts(rate_hz)
+    detector = BeatDetector(rate_hz, channel=channel, max_bpm=args.max_bpm)
+    excerpts = _Excerpts(rate_hz)
     picture, parts, known, end = _Picture(rate_hz, channel, args.plot), [], 0, first.start
     for block in blocks:
         parts.append((detector.feed(block), detector._details()))
@@ -79,6 +82,8 @@ def _describe(found: EcgSummary, result: dict[str, Any]) -> str:
     if result["missing_s"]:
         signal += f", of which {result['missing_s']:.3g} s missing"
     rows = [("signal", signal), ("beats", str(len(found.beats) or f"none: {found.reason}"))]
+    if doubtful := np.count_nonzero(~found.is_sure):
+        rows.append(("not sure", f"{doubtful} of them, which the figures below leave out"))
     normal = f"{found.is_normal.sum()} normal intervals of {len(found.rr_s)}"
     for label, value, unit in (
         ("heart rate", found.heart_rate_bpm, "bpm"),
@@ -87,8 +92,8 @@ def _describe(found: EcgSummary, result: dict[str, Any]) -> str:
     ):
         if math.isfinite(value):
             rows.append((label, f"{value:.1f} {unit}"))
-    if len(found.beats) and not len(found.rr_s):
-        rows.append(("heart rate", "unknown: no two beats have unbroken signal between them"))
+    if len(found.beats) and math.isnan(found.heart_rate_bpm):
+        rows.append(("heart rate", "unknown: no two sure beats have unbroken signal between them"))
     if len(found.beats):
         rows.append(("quality", f"{100 * found.quality:.0f} % of the time is clear"))
         if result["mains_hz"]:
@@ -134,7 +139,9 @@ class _Picture:
         near.add(time_s, values)
         for axes, curve, size in ((close_up, near, 7), (whole, self._whole, 3)):
             curve.draw(axes)
-            axes.plot(found.time_s, np.concatenate(self._tops), ".", color="C3", markersize=size)
+            for chosen, mark, colour in ((found.is_sure, ".", "C3"), (~found.is_sure, "x", "C1")):
+                tops = np.concatenate(self._tops)[chosen]
+                axes.plot(found.time_s[chosen], tops, mark, color=colour, markersize=size)
             axes.set_ylabel("ECG (mV)" if self._channel == "ecg_mv" else as_text(self._channel))
         if len(values := values[np.isfinite(values)]) and (height := np.ptp(values)):
             close_up.set_xlim(time_s[0], time_s[-1])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bioafe import analysis
+from bioafe.analysis._ecg.beats import LIVE_DELAY_S
 from bioafe.block import Block
 from bioafe.devices.ad5940.protocol import STOCK_RATES_HZ
 from bioafe.gui._picture import Line, Pane, Picture, quantity
@@ -77,7 +78,6 @@ class _Detecting(Display):
     """One channel, with a mark wherever its detector finds something."""
 
     _CHANNELS: tuple[str, ...]
-    _DETECTOR: type[analysis.BeatDetector] | type[analysis.ResponseDetector]
 
     def __init__(self, *, is_live: bool) -> None:
         super().__init__(is_live=is_live)
@@ -102,7 +102,7 @@ class _Detecting(Display):
         if not rate_hz:
             return "Give the sample rate to have this analysed."
         try:
-            self._detector = self._DETECTOR(rate_hz)
+            self._detector = self._make(rate_hz)
         except ValueError as error:
             return str(error)
         return f"The sample rate is taken to be the vendor's {rate_hz:g} Hz." * is_assumed
@@ -110,6 +110,9 @@ class _Detecting(Display):
     def finish(self) -> None:
         if self._detector:
             self._take(self._detector.flush())
+
+    def _make(self, rate_hz: float) -> Any:
+        raise NotImplementedError
 
     def _take(self, found: Any) -> None:
         raise NotImplementedError
@@ -130,16 +133,19 @@ class _Detecting(Display):
 
 
 class EcgDisplay(_Detecting):
-    _WINDOW_S, _CHANNELS, _DETECTOR = 8.0, ("ecg_mv", "code", "ecg"), analysis.BeatDetector
+    _WINDOW_S, _CHANNELS = 8.0, ("ecg_mv", "code", "ecg")
 
     def __init__(self, *, is_live: bool) -> None:
         super().__init__(is_live=is_live)
         self._intervals, self._total_s = 0, 0.0
 
+    def _make(self, rate_hz: float) -> Any:
+        return analysis.BeatDetector(rate_hz, max_delay_s=LIVE_DELAY_S if self._is_live else None)
+
     def _take(self, found: Any) -> None:
         self._mark(found / self._detector.rate_hz)
-        self._intervals += int(np.count_nonzero(~np.isnan(self._detector.rr_s)))
-        self._total_s += np.nansum(self._detector.rr_s)
+        self._intervals += int(np.count_nonzero(~np.isnan(self._detector._sure_rr_s)))
+        self._total_s += np.nansum(self._detector._sure_rr_s)
 
     def picture(self) -> Picture:
         bpm, remark = math.nan, self._remark
@@ -157,8 +163,11 @@ class EcgDisplay(_Detecting):
 
 
 class EdaDisplay(_Detecting):
-    _WINDOW_S, _CHANNELS, _DETECTOR = 60.0, ("eda_usiemens",), analysis.ResponseDetector
+    _WINDOW_S, _CHANNELS = 60.0, ("eda_usiemens",)
     _last_usiemens = math.nan
+
+    def _make(self, rate_hz: float) -> Any:
+        return analysis.ResponseDetector(rate_hz)
 
     def _take(self, found: Any) -> None:
         self._mark(found.peak_s)

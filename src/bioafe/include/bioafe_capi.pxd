@@ -111,9 +111,11 @@ cdef extern from "bioafe_python.h" nogil:
     ctypedef struct bioafe_beat:
         int64_t index
         float contrast, likeness
-        bint follows
+        bint follows, is_sure
     bioafe_status bioafe_beats_create "bioafe_api->beats_create"(
         bioafe_beats **detector, double rate_hz)
+    bioafe_status bioafe_beats_create_with "bioafe_api->beats_create_with"(
+        bioafe_beats **detector, double rate_hz, double max_delay_s, double max_bpm)
     size_t bioafe_beats_capacity "bioafe_api->beats_capacity"(
         const bioafe_beats *detector, size_t n)
     size_t bioafe_beats_feed "bioafe_api->beats_feed"(

@@ -53,6 +53,7 @@ typedef struct {
     bioafe_status (*pulses_measure)(bioafe_pulses *, const void *, const void *, bioafe_type,
                                     size_t, double, double, bioafe_pulse *);
     void (*pulses_destroy)(bioafe_pulses *);
+    bioafe_status (*beats_create_with)(bioafe_beats **, double, double, double);
 } bioafe_table_of_functions;
 
 static const bioafe_table_of_functions *bioafe_api;

@@ -49,7 +49,7 @@ def open_port(name: str, baud: int) -> serial.Serial:
         )
         if name.lower().startswith("socket://"):
             # A new connection holds nothing old, and pyserial would drop a server's first lines.
-            port.reset_input_buffer = lambda: None
+            vars(port)["reset_input_buffer"] = lambda: None
         port.open()
         vars(port).pop("reset_input_buffer", None)
         if hasattr(port, "set_buffer_size"):  # Windows starts with 4096 bytes

@@ -1,4 +1,4 @@
-"""Heartbeats in one lead of ECG. The method is described in csrc/beat_choice.c."""
+"""Heartbeats in one lead of ECG. The method is described in csrc/beat_wave.h."""
 
 import math
 from collections import deque
@@ -8,14 +8,16 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bioafe import _core
+from bioafe import _checks, _core
 from bioafe.analysis._ecg.clock import Clock
 from bioafe.analysis._ecg.no_beats import explain_no_beats
-from bioafe.analysis._feeding import Consumer, Reals, rate_of, runs
+from bioafe.analysis._feeding import Consumer, Reals, rate_of
 from bioafe.block import Block
 
 Indices = NDArray[np.int64]
 
+HUMAN_BPM, _MOST_BPM = _core.BEAT_BPM
+LIVE_DELAY_S = 0.15
 CLEAR = 8  # times the noise that a beat must be for its signal to count as good
 _RECENT_BEATS = 8
 _STALE_S = 7  # with no beat for this long, the last ones say nothing about the present
@@ -24,23 +26,45 @@ _STALE_S = 7  # with no beat for this long, the last ones say nothing about the 
 class BeatDetector(Consumer[Indices]):
     """`feed` returns the stream indices of beats, about 2.3 s after they happened.
 
-    The first beats of a noisy ECG can take longer, but none more than `delay_s`. They do not depend
-    on the chunking, nor on the ECG's polarity, scale or offset. From 45 Hz to 8 kHz. Of a Block,
-    `channel` is read; by default ecg_mv, or else code.
+    The first beats of a noisy ECG can take longer, but none more than `delay_s`. With `max_delay_s`
+    each comes within that time, and a few more are wrong; 0.15 suits biofeedback and gating.
+    Raise `max_bpm` for a small animal: to 500 for a rat, or 800 for a mouse.
+
+    The beats do not depend on the chunking, nor on the ECG's polarity, scale or offset. From 45 Hz
+    to 8 kHz. Of a Block, `channel` is read; by default ecg_mv, or else code.
     """
 
     _CHANNELS = ("ecg_mv", "code", "ecg")
 
-    def __init__(self, rate_hz: float, *, channel: str | None = None) -> None:
+    def __init__(
+        self,
+        rate_hz: float,
+        *,
+        channel: str | None = None,
+        max_delay_s: float | None = None,
+        max_bpm: float = HUMAN_BPM,
+    ) -> None:
         super().__init__(rate_hz, channel)
-        lowest, highest = _core.BEAT_RATES_HZ
-        if self.rate_hz < lowest:
+        self._max_bpm = _checks.finite("max_bpm", max_bpm)
+        if not HUMAN_BPM <= self._max_bpm <= _MOST_BPM:
+            raise ValueError(f"max_bpm is {max_bpm:g}; it must be from {HUMAN_BPM} to {_MOST_BPM}")
+        pace, (lowest, highest) = self._max_bpm / HUMAN_BPM, _core.BEAT_RATES_HZ
+        if self.rate_hz / pace < lowest:
             raise ValueError(
-                f"{self.rate_hz:.4g} Hz is too slow for ECG: a QRS complex lasts 0.1 s, "
-                "so sample at 50 Hz or more"
+                f"{self.rate_hz:.4g} Hz is too slow for ECG: a QRS complex lasts "
+                f"{0.1 / pace:.2g} s, so sample at {50 * pace:.0f} Hz or more"
             )
-        if self.rate_hz > highest:
-            raise ValueError(f"rate_hz is {self.rate_hz:g}; resample to at most {highest} Hz")
+        if self.rate_hz / pace > highest:
+            raise ValueError(
+                f"rate_hz is {self.rate_hz:g}; resample to at most {highest * pace:.0f} Hz"
+            )
+        self._max_delay_s = math.inf
+        if max_delay_s is not None:
+            self._max_delay_s = _checks.finite("max_delay_s", max_delay_s)
+        if self._max_delay_s < (least_s := _core.BEAT_MIN_DELAY_S / pace):
+            raise ValueError(
+                f"max_delay_s is {max_delay_s:g}; it takes {least_s:.3g} s to see a QRS complex"
+            )
         self._start()
 
     @property
@@ -51,14 +75,24 @@ class BeatDetector(Consumer[Indices]):
     def rr_s(self) -> Reals:
         """For each beat that the last call returned, the time since the beat before.
 
-        NaN for the first, and across anything missing or unreadable. Where a Block's `time_s`
+        NaN for the first, and across anything that could hide a beat. Where a Block's `time_s`
         clearly disagrees with the rate, it decides.
         """
         return np.asarray(self._details()[0])
 
     @property
+    def is_sure(self) -> NDArray[np.bool_]:
+        """For each beat that the last call returned: False if noise could have made or moved it."""
+        return np.asarray(self._details()[3] > 0)
+
+    @property
+    def _sure_rr_s(self) -> Reals:
+        """The intervals of the last call that lie between sure beats, and else NaN."""
+        return np.asarray(self._details()[4])
+
+    @property
     def heart_rate_bpm(self) -> float:
-        """Over the last eight beats. NaN while there are none."""
+        """From the sure ones among the last eight beats. NaN while there are none."""
         known = [rr_s for rr_s, _ in self._recent if not math.isnan(rr_s)]
         return 60 * len(known) / sum(known) if known and self._is_beating() else math.nan
 
@@ -71,22 +105,24 @@ class BeatDetector(Consumer[Indices]):
     @property
     def reason(self) -> str:
         """Why no beats are coming. Empty while they are."""
-        return "" if self._is_beating() else explain_no_beats(self._tail, self.rate_hz)
+        return "" if self._is_beating() else self._explain(self._tail)
+
+    def _explain(self, values: Reals) -> str:
+        return explain_no_beats(values, self.rate_hz, self._max_bpm)
 
     def _is_beating(self) -> bool:
         waited_s = (self._position - self._last_beat) / self.rate_hz
         return bool(self._recent) and waited_s < _STALE_S
 
     def _details(self) -> Reals:
-        """Rows of intervals, contrasts and likenesses, for the beats of the last call."""
-        return np.concatenate([np.empty((3, 0)), *self._latest], axis=1)
+        """The last call's intervals, contrasts, likenesses, is_sure and sure intervals, in rows."""
+        return np.concatenate([np.empty((5, 0)), *self._latest], axis=1)
 
     def _start(self) -> None:
-        self._native = _core.Beats(self.rate_hz)
+        self._native = _core.Beats(self.rate_hz, self._max_delay_s, self._max_bpm)
         self._latest: list[Reals] = []
         self._recent: deque[tuple[float, float]] = deque(maxlen=_RECENT_BEATS)
-        self._last_beat = 0
-        self._holes: list[int] = []  # where samples have gone missing since the last beat
+        self._last_beat, self._was_sure = 0, False
         self._tail = np.empty(0)
         self._clock = Clock(round(2 * _STALE_S * self.rate_hz))
 
@@ -101,35 +137,26 @@ class BeatDetector(Consumer[Indices]):
         return super()._take_block(block)
 
     def _take(self, values: Reals) -> Indices:
-        if not (is_finite := np.isfinite(values)).all():
-            self._holes += (self._position + runs(~is_finite)[:, 0]).tolist()
         span = round(_STALE_S * self.rate_hz)
         self._tail = np.concatenate([self._tail, values[-span:]])[-span:]
-        beats = self._keep(self._native.feed(values))
-        # No interval reaches further back than this, so a stream with no beats piles nothing up.
-        oldest = max(self._position - 4 * span, self._last_beat)
-        if self._holes and self._holes[0] < oldest:
-            self._holes = [hole for hole in self._holes if hole >= oldest]
-        return beats
+        return self._keep(self._native.feed(values))
 
     def _lose(self, lost: int) -> Indices:
-        if not lost:
-            return self._keep(self._native.flush())
-        self._holes.append(self._position)
-        return self._keep(self._native.skip(lost))
+        return self._keep(self._native.skip(lost) if lost else self._native.flush())
 
     def _keep(self, found: NDArray[np.void]) -> Indices:
         beats: Indices = found["index"].copy()
         if len(beats):
-            edges = np.concatenate([[self._last_beat], beats])
-            is_whole = found["follows"] & (np.diff(np.searchsorted(self._holes, edges)) == 0)
-            rr_s = np.where(is_whole, np.diff(edges) / self.rate_hz, np.nan)
+            edges, is_sure = np.concatenate([[self._last_beat], beats]), found["is_sure"]
+            rr_s = np.where(found["follows"], np.diff(edges) / self.rate_hz, np.nan)
             rr_s = self._clock.correct(rr_s, edges)
-            self._latest.append(np.array([rr_s, found["contrast"], found["likeness"]]))
+            sure_s = np.where(is_sure & np.append(self._was_sure, is_sure[:-1]), rr_s, np.nan)
+            rows = np.array([rr_s, found["contrast"], found["likeness"], is_sure, sure_s])
+            self._latest.append(rows)
             if np.diff(edges)[0] > _STALE_S * self.rate_hz:
                 self._recent.clear()
-            self._recent.extend(map(tuple, self._latest[-1][:2, -_RECENT_BEATS:].T.tolist()))
-            self._last_beat = int(beats[-1])
+            self._recent.extend(map(tuple, rows[[4, 1], -_RECENT_BEATS:].T.tolist()))
+            self._last_beat, self._was_sure = int(beats[-1]), bool(is_sure[-1])
         return beats
 
     def _join(self, results: list[Indices]) -> Indices:
@@ -137,12 +164,19 @@ class BeatDetector(Consumer[Indices]):
 
 
 def detect_beats(
-    ecg: ArrayLike | Block, rate_hz: float | None = None, *, channel: str | None = None
+    ecg: ArrayLike | Block,
+    rate_hz: float | None = None,
+    *,
+    channel: str | None = None,
+    max_delay_s: float | None = None,
+    max_bpm: float = HUMAN_BPM,
 ) -> Indices:
     """The sample index of each QRS complex's extreme: all that a BeatDetector would give.
 
     Flat lines, hum and noise give none, and `analyze_ecg` says why. For a Block they are stream
     indices, which count lost samples.
     """
-    detector = BeatDetector(rate_of(ecg, rate_hz), channel=channel)
+    detector = BeatDetector(
+        rate_of(ecg, rate_hz), channel=channel, max_delay_s=max_delay_s, max_bpm=max_bpm
+    )
     return np.concatenate([detector.feed(ecg), detector.flush()])

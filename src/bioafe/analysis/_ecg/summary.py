@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
-from bioafe.analysis._ecg.beats import CLEAR, BeatDetector, Indices
-from bioafe.analysis._ecg.no_beats import explain_no_beats
+from bioafe.analysis._ecg.beats import CLEAR, HUMAN_BPM, BeatDetector, Indices
 from bioafe.analysis._feeding import Reals, rate_of, values_of
 from bioafe.block import Block
 
@@ -20,9 +19,10 @@ _EARLY, _LATE = 0.87, 1.5  # times the median of the neighbouring intervals
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class EcgSummary:
-    """`beats` are sample indices. `rr_s` are the intervals with nothing missing in them; each ends
-    at its `rr_time_s`. SDNN and RMSSD use those that `is_normal` marks. What too few beats leave
-    open is NaN.
+    """`beats` are sample indices, and `is_sure` is False for those that noise could have made or
+    moved. `rr_s` are the intervals that hide no beat; each ends at its `rr_time_s`. The heart rate
+    uses those between sure beats, and SDNN and RMSSD those of them that `is_normal` marks. What too
+    few beats leave open is NaN.
 
     `quality` is the share of the recording that lies between beats well clear of the noise.
     `reason` says why there are no beats, and is otherwise empty.
@@ -38,13 +38,18 @@ class EcgSummary:
     rmssd_ms: float
     quality: float
     reason: str
+    is_sure: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, bool))
 
 
 def analyze_ecg(
-    ecg: ArrayLike | Block, rate_hz: float | None = None, *, channel: str | None = None
+    ecg: ArrayLike | Block,
+    rate_hz: float | None = None,
+    *,
+    channel: str | None = None,
+    max_bpm: float = HUMAN_BPM,
 ) -> EcgSummary:
     """The beats of `detect_beats`, and what follows from them."""
-    detector = BeatDetector(rate_of(ecg, rate_hz), channel=channel)
+    detector = BeatDetector(rate_of(ecg, rate_hz), channel=channel, max_bpm=max_bpm)
     parts = [(detector.feed(ecg), detector._details()), (detector.flush(), detector._details())]
     first = ecg.start if isinstance(ecg, Block) else 0
     return summarize(detector, parts, first, lambda: values_of(ecg, channel, detector._CHANNELS))
@@ -58,14 +63,15 @@ def summarize(
 ) -> EcgSummary:
     """Of the beats and details that a detector gave, from index `first` to its flush. `values`
     gives the signal, or a fair sample of it."""
-    beats, (rr_s, contrast, likeness) = (np.concatenate(p, -1) for p in zip(*parts, strict=True))
-    reason = "" if len(beats) else explain_no_beats(values(), detector.rate_hz)
+    beats, details = (np.concatenate(p, -1) for p in zip(*parts, strict=True))
+    rr_s, contrast, likeness, is_sure, sure_s = details
+    reason = "" if len(beats) else detector._explain(values())
     is_known = ~np.isnan(rr_s)
-    is_normal = _find_normal(rr_s, likeness)
+    is_normal = _find_normal(rr_s, likeness) & ~np.isnan(sure_s)
     steps_s = np.diff(rr_s)[is_normal[1:] & is_normal[:-1]]
-    mean_s = float(rr_s[is_known].mean()) if is_known.any() else math.nan
+    mean_s = math.nan if np.isnan(sure_s).all() else float(np.nanmean(sure_s))
     is_clear = contrast >= CLEAR
-    quality = float(rr_s[is_known & is_clear & np.roll(is_clear, 1)].sum())
+    quality = float(rr_s[~np.isnan(sure_s) & is_clear & np.roll(is_clear, 1)].sum())
     if quality:
         end = detector._position
         edges_s = np.array([beats[0] - first, end - beats[-1]]) / detector.rate_hz
@@ -83,6 +89,7 @@ def summarize(
         rmssd_ms=1000 * math.sqrt(np.mean(steps_s**2)) if len(steps_s) else math.nan,
         quality=quality,
         reason=reason,
+        is_sure=is_sure > 0,
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bioafe import _checks
 from bioafe.analysis import BeatDetector, ResponseDetector, Responses
-from bioafe.analysis._ecg.beats import Indices
+from bioafe.analysis._ecg.beats import LIVE_DELAY_S, Indices
 from bioafe.analysis._feeding import runs
 from bioafe.block import Block
 from bioafe.devices.ad5940.protocol import STOCK_RATES_HZ
@@ -22,6 +22,7 @@ class Follower(ABC):
 
     _KIND: ClassVar[str]
     _DETECTOR: ClassVar[type[BeatDetector] | type[ResponseDetector]]
+    _OPTIONS: ClassVar[dict[str, Any]] = {}
 
     def __init__(self) -> None:
         self._detector: Any = None
@@ -47,7 +48,7 @@ class Follower(ABC):
             lines += self._flush()
             self._detector = None
             try:
-                self._detector = self._DETECTOR(rate_hz)
+                self._detector = self._DETECTOR(rate_hz, **self._OPTIONS)
             except ValueError as error:
                 return lines + self._once(str(error))
         self._end = block._span()[1]
@@ -77,6 +78,7 @@ class Follower(ABC):
 
 class _EcgFollower(Follower):
     _KIND, _DETECTOR = "ECG", BeatDetector
+    _OPTIONS: ClassVar = {"max_delay_s": LIVE_DELAY_S}
 
     def __init__(self) -> None:
         super().__init__()
@@ -87,8 +89,9 @@ class _EcgFollower(Follower):
 
     def _tell(self, found: Indices) -> list[str]:
         lines = []
-        for index, rr_s in zip(found, self._detector.rr_s, strict=True):
-            lines.append(f"beat at {index / self._detector.rate_hz:.2f} s")
+        detector = self._detector
+        for index, is_sure, rr_s in zip(found, detector.is_sure, detector._sure_rr_s, strict=True):
+            lines.append(f"beat at {index / detector.rate_hz:.2f} s" + ", not sure" * (not is_sure))
             if not math.isnan(rr_s):
                 lines[-1] += f": {60 / rr_s:.0f} bpm"
                 self._intervals, self._total_s = self._intervals + 1, self._total_s + rr_s
