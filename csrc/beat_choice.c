@@ -18,7 +18,7 @@ static double margin_of_next(wave_ring *r, const expectation *e, double now_s) {
     if (first->height < HOPELESS * e->level || first->time_s - e->last.time_s < REFRACTORY_S ||
         bioafe_follows_unseen_beat(r, first))
         return -INFINITY;
-    const double turmoil = bioafe_turmoil(e, first), first_own = bioafe_evidence(e, first);
+    const double motion = bioafe_motion(e, first), first_own = bioafe_evidence(e, first);
     const double hopeless = -late_cost(m, INFINITY); /* filling a gap makes up no more */
     if (first_own < hopeless)
         return -INFINITY;
@@ -34,9 +34,9 @@ static double margin_of_next(wave_ring *r, const expectation *e, double now_s) {
         double rest = -late_cost(m, now_s - w->time_s);
         for (int k = 0; k < count; k++) {
             const double rr_s = heads[k]->time_s - w->time_s, growth = heads[k]->height / w->height;
-            rest = larger(rest, worths[k] - bioafe_step_cost(m, rr_s, growth, turmoil));
+            rest = larger(rest, worths[k] - bioafe_step_cost(m, rr_s, growth, motion));
         }
-        const double whole = own + rest - bioafe_entry_cost(e, w, turmoil);
+        const double whole = own + rest - bioafe_entry_cost(e, w, motion);
         if (w == first)
             return whole - without;
         without = larger(without, whole);

@@ -20,6 +20,8 @@ typedef struct {
 expectation bioafe_expect(const beat_memory *m, wave_ring *r, const wave *w, beat_trail last);
 /* From 0 to 1: how likely the noise around a wave is to make waves as large as beats. */
 double bioafe_turmoil(const expectation *e, const wave *w);
+/* As much of that as comes of moving electrodes, whose jolts look like ventricular beats. */
+double bioafe_motion(const expectation *e, const wave *w);
 double bioafe_evidence(const expectation *e, const wave *w);
 
 /* Of an interval so long that a beat may have been missed. */
@@ -28,9 +30,9 @@ static inline double late_cost(const beat_memory *m, double rr_s) {
 }
 
 /* `growth` is the later wave's height over the earlier one's. */
-double bioafe_step_cost(const beat_memory *m, double rr_s, double growth, double turmoil);
+double bioafe_step_cost(const beat_memory *m, double rr_s, double growth, double motion);
 /* Of the step to w from the last beat. */
-double bioafe_entry_cost(const expectation *e, const wave *w, double turmoil);
+double bioafe_entry_cost(const expectation *e, const wave *w, double motion);
 /* Whether the ring's next wave is like the T waves after it, and its beat was not recorded. */
 bool bioafe_follows_unseen_beat(wave_ring *r, const wave *w);
 /* Whether a beat is beyond reasonable doubt. `margin` is by how much it was chosen. */

@@ -29,7 +29,7 @@ wave_match bioafe_kinds_match(const beat_kinds *k, const wave *w) {
     for (int i = 0; i < KINDS; i++) {
         const beat_kind *kind = &k->kind[i];
         const double size = kind->height / w->height;
-        if (!(kind->weight > 0 && kind->energy > 0 && size < 8))
+        if (!(kind->weight > 0 && kind->energy > 0 && size < 4.5))
             continue;
         double shift;
         const double product = align(k, kind, w, &shift);

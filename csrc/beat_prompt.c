@@ -13,7 +13,7 @@ static double margin_of(const expectation *e, const wave *w) {
     const beat_memory *m = e->memory;
     const double turmoil = bioafe_turmoil(e, w), rr_s = w->time_s - e->last.time_s;
     const double due = m->rr_s.count ? ramp(rr_s / m->rr_s.usual, 0.59, 1.13) : 1;
-    const double cost = bioafe_entry_cost(e, w, turmoil) - late_cost(m, rr_s);
+    const double cost = bioafe_entry_cost(e, w, bioafe_motion(e, w)) - late_cost(m, rr_s);
     const double form = m->kinds.trust * (clamped(w->match.fit, -1, 1.5) - 0.5);
     const double against =
         0.36 + 0.65 * cost + 0.52 * turmoil + 0.87 * ramp(w->height / e->level, 0.3, 0.2);

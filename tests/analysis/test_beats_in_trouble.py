@@ -174,6 +174,26 @@ def test_a_notched_complex_is_placed_steadily(apart_s, rate_hz):
     assert found.rmssd_ms < 5
 
 
+def test_a_rat_is_not_given_half_its_rate():
+    found = analyze_ecg(drawn(1000, 20, (np.arange(0.2, 19.9, 0.2), paced(NORMAL, 3))), 1000)
+    assert found.heart_rate_bpm == pytest.approx(300, abs=1) or "set max_bpm" in found.reason
+    assert not found.heart_rate_bpm < 299
+
+
+@pytest.mark.parametrize("extra", [(4, -0.21, 0.002), (1.5, 0.26, 0.02)], ids=["paced", "sharp T"])
+def test_a_second_spike_in_each_beat_gives_no_double_rate(extra):
+    found = analyze_ecg(drawn(1000, 30, (BEATS_S, [*QRS, extra])), 1000)
+    assert not found.heart_rate_bpm > 72
+
+
+@pytest.mark.parametrize("share", [0.3, 0.4])
+def test_every_other_beat_may_be_small(share):
+    beats_s, waves = np.arange(0.4, 19.7, 0.4), [*QRS, (0.2, 0.18, 0.035)]
+    small = [(share * mv, *rest) for mv, *rest in waves]
+    found = analyze_ecg(drawn(500, 20, (beats_s[::2], waves), (beats_s[1::2], small)), 500)
+    assert found.heart_rate_bpm == pytest.approx(150, abs=1)
+
+
 @pytest.mark.parametrize("ectopic", [1, 8])
 def test_small_beats_in_noise_beside_a_large_one(ectopic):
     small = [(0.18 * mv, *rest) for mv, *rest in QRS] + [(0.15, 0.25, 0.05)]

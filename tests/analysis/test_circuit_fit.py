@@ -110,6 +110,14 @@ def test_arcs_that_could_be_either_are_not_determined():
     assert "R1" not in fit.undetermined
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_diffusion_whose_knee_is_below_the_sweep_is_not_determined(seed):
+    depth = np.sqrt(600 * S)
+    z_ohm = noisy(20 + across(1e5 / S, 250 + 1000 / (depth * np.tanh(depth))), seed)
+    fit = fit_circuit(FREQ_HZ, z_ohm, "R + (C | (R + Wo))")
+    assert fit.undetermined == ("Wo1", "Wo1_tau")
+
+
 def test_merged_arcs_are_not_determined():
     z_ohm = noisy(10 + across(50, 1e5 / S) + across(20, 4.1e4 / S))
     fit = fit_circuit(FREQ_HZ, z_ohm, "R + (R | C) + (R | C)")

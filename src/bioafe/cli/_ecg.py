@@ -93,7 +93,8 @@ def _describe(found: EcgSummary, result: dict[str, Any]) -> str:
         if math.isfinite(value):
             rows.append((label, f"{value:.1f} {unit}"))
     if len(found.beats) and math.isnan(found.heart_rate_bpm):
-        rows.append(("heart rate", "unknown: no two sure beats have unbroken signal between them"))
+        reason = found.reason or "too few sure beats have unbroken signal between them"
+        rows.append(("heart rate", f"unknown: {reason}"))
     if len(found.beats):
         rows.append(("quality", f"{100 * found.quality:.0f} % of the time is clear"))
         if result["mains_hz"]:
@@ -159,7 +160,7 @@ def _draw_rate(rate: Any, whole: Any, found: EcgSummary) -> None:
         ("others", ~found.is_normal, "C1"),
     ):
         rate.plot(found.rr_time_s[chosen], 60 / found.rr_s[chosen], ".", color=colour, label=label)
-    if found.reason:
+    if not len(found.beats):
         rate.text(0.5, 0.5, f"No beats: {found.reason}", ha="center", transform=rate.transAxes)
         rate.set_yticks([])
     else:

@@ -53,8 +53,10 @@ def run(args: argparse.Namespace) -> int:
         parse_to_fit(args.circuit)
         if args.alpha is not None or args.delay != "auto":
             raise ValueError("--alpha and --delay are for the Cole model; Q(?, 0.8) fixes an alpha")
+    if args.alpha is not None and not 0.1 <= args.alpha <= 1:
+        raise ValueError(f"alpha is {args.alpha}; it must be from 0.1 to 1")
     paths = [path for name in args.file for path in _matching(name)]
-    args.file = paths[0] if len(paths) == 1 else f"{len(paths)} files"
+    args.file = paths[0] if len(paths) == 1 else "Several files"
     if len(paths) > 1 or args.table:
         return _tabulate([row for path in paths for row in _rows_or_error(path, args)], args)
     rows = _rows(paths[0], args)

@@ -24,17 +24,18 @@ def explain_no_beats(values: Reals, rate_hz: float, max_bpm: float) -> str:
         return "a flat line: check the power, the wiring and the electrodes"
     if counts[0] + counts[-1] > 0.3 * len(known):
         return "the signal is at the end of its range: check the electrodes and the gain"
-    if bpm := _faster_setting(values[: round(_TRIED_S * rate_hz)], rate_hz, max_bpm):
-        return f"the beats are faster than {max_bpm:g} bpm: set max_bpm (--max-bpm) to {bpm}"
-    return "noise, from which no QRS complex stands out"
+    return too_fast(values, rate_hz, max_bpm) or "noise, from which no QRS complex stands out"
 
 
-def _faster_setting(values: Reals, rate_hz: float, max_bpm: float) -> int | None:
+def too_fast(values: Reals, rate_hz: float, max_bpm: float) -> str:
+    """Advice, if a higher `max_bpm` finds more beats than this one allows."""
+    values = values[: round(_TRIED_S * rate_hz)]
     lowest_hz, highest_hz = _core.BEAT_RATES_HZ
     for bpm in _ANIMAL_BPM:
         if bpm > max_bpm and lowest_hz <= rate_hz / (bpm / _core.BEAT_BPM[0]) <= highest_hz:
             native = _core.Beats(rate_hz, max_bpm=bpm)
             found = np.concatenate([native.feed(values), native.flush()])
             if 60 * np.count_nonzero(found["is_sure"]) > max_bpm * len(values) / rate_hz:
-                return bpm
-    return None
+                advice = f"set max_bpm (--max-bpm) to {bpm}"
+                return f"the beats are faster than {max_bpm:g} bpm: {advice}"
+    return ""

@@ -9,10 +9,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from bioafe.analysis._ecg.beats import CLEAR, HUMAN_BPM, BeatDetector, Indices
+from bioafe.analysis._ecg.no_beats import too_fast
 from bioafe.analysis._feeding import Reals, rate_of, values_of
 from bioafe.block import Block
 
 _ALIKE = 0.6  # the least correlation of a normal beat with those before it
+_FEWEST_SURE = 10  # intervals, or else a quarter of all
 _NEIGHBOURS = 5  # on each side
 _EARLY, _LATE = 0.87, 1.5  # times the median of the neighbouring intervals
 
@@ -25,7 +27,7 @@ class EcgSummary:
     few beats leave open is NaN.
 
     `quality` is the share of the recording that lies between beats well clear of the noise.
-    `reason` says why there are no beats, and is otherwise empty.
+    `reason` says why there are no beats, or that they are too fast, and is otherwise empty.
     """
 
     beats: Indices
@@ -66,7 +68,12 @@ def summarize(
     beats, details = (np.concatenate(p, -1) for p in zip(*parts, strict=True))
     rr_s, contrast, likeness, is_sure, sure_s = details
     reason = "" if len(beats) else detector._explain(values())
+    is_murky = len(beats) and np.median(contrast) < CLEAR
+    if is_murky and (reason := too_fast(values(), detector.rate_hz, detector._max_bpm)):
+        is_sure, sure_s = np.zeros(len(beats)), np.full(len(beats), np.nan)
     is_known = ~np.isnan(rr_s)
+    if np.count_nonzero(~np.isnan(sure_s)) < min(_FEWEST_SURE, is_known.sum() / 4):
+        sure_s = np.full(len(beats), np.nan)  # so few could be flukes
     is_normal = _find_normal(rr_s, likeness) & ~np.isnan(sure_s)
     steps_s = np.diff(rr_s)[is_normal[1:] & is_normal[:-1]]
     mean_s = math.nan if np.isnan(sure_s).all() else float(np.nanmean(sure_s))

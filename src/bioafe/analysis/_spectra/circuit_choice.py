@@ -42,12 +42,15 @@ def find_circuit(freq_hz: ArrayLike | Block, z_ohm: ArrayLike | None = None) -> 
 
 
 def _count(network: Network) -> int:
-    return len(unknowns(list(network.parts())))
+    """The unknowns. Finite diffusion can mimic a second arc, the likelier, so it counts more."""
+    parts = list(network.parts())
+    return len(unknowns(parts)) + 2 * sum(part.unit in ("Wo", "Ws") for part in parts)
 
 
 def _candidates() -> Iterator[str]:
     """The one with most unknowns comes last."""
     yield from ("R", "R + C", "R | C", "R | Q", "R + (R | C)", *_RESONANT)
+    yield from (f"{start} + ((R + {end}) | Q)" for start in ("R", "R + L") for end in ("Wo", "Ws"))
     for arcs in range(4):
         for end in ("", " + ((R + W) | Q)", " + Q")[: 3 if arcs < 3 else 1]:
             for start in ("R", "R + L"):

@@ -135,7 +135,7 @@ class Attempt:
             return dict.fromkeys(values, "this circuit does not fit the spectrum")
         loose = [name for name in values if is_loose(values[name], errors[name], self._freedom)]
         reasons = dict.fromkeys(loose, f"{TOO_LOOSE}: {', '.join(loose)}")
-        reasons |= self._spare(loose)
+        reasons |= self._spare(loose) | self._endless()
         margin = _RIVAL * self._variance * self.pattern.widening**2
         for numbers in self._found[1:][self._misfits[1:] < self._misfits[0] + margin]:
             for name, other in self._values(self._problem.valued(self._order(numbers))).items():
@@ -147,12 +147,27 @@ class Attempt:
         """If one arc can go, any other may be two that have merged, however sharp its values."""
         loose_places = {place for name, place, _ in self.unknowns if name in loose}
         for simpler, dropped, siblings in without_a_branch(self._problem.network):
-            if loose_places & set(dropped) and unknowns(list(simpler.parts())):
-                misfit = Search(Problem(simpler, self._freq, self._z)).run()[1][0]
-                if misfit < self._misfits[0] + _SPARE * self._variance * self.pattern.widening**2:
-                    reason = f"the arcs are not told apart, as {simpler} fits as well"
-                    return {name: reason for name, place, _ in self.unknowns if place in siblings}
+            is_suspect = loose_places & set(dropped) and unknowns(list(simpler.parts()))
+            if is_suspect and self._fits_as_well(simpler):
+                reason = f"the arcs are not told apart, as {simpler} fits as well"
+                return {name: reason for name, place, _ in self.unknowns if place in siblings}
         return {}
+
+    def _endless(self) -> dict[str, str]:
+        """Far above its knee, finite diffusion shows only W over the root of tau."""
+        reasons: dict[str, str] = {}
+        parts = self._problem.parts
+        for place, part in enumerate(parts):
+            if part.unit in ("Wo", "Ws") and math.isnan(part.shape):
+                changed = iter([*parts[:place], Part(math.nan, "W"), *parts[place + 1 :]])
+                if self._fits_as_well(with_parts(self._problem.network, changed)):
+                    reason = f"the sweep ends above the knee of {part.unit}, as W fits as well"
+                    reasons |= {name: reason for name, own, _ in self.unknowns if own == place}
+        return reasons
+
+    def _fits_as_well(self, simpler: Network) -> bool:
+        misfit = Search(Problem(simpler, self._freq, self._z)).run()[1][0]
+        return bool(misfit < self._misfits[0] + _SPARE * self._variance * self.pattern.widening**2)
 
 
 def _unit(part: Part, field: str) -> str:

@@ -22,6 +22,7 @@ _OUTLIER = 6  # times the median residual, both overall and nearby
 _NEIGHBOURS = 12
 _MOST_OUTLIERS = 12
 _NOISIEST = 0.05
+_SPARSE = 4
 _MOST_RESONANCES = 4
 _RESONANCE_GAIN = 25  # times the noise of one point: what each must explain
 
@@ -123,6 +124,8 @@ def _check(
         reason = f"points stray from the rest, at {', '.join(f'{f:g}' for f in freq[~kept])} Hz"
     elif noise > _NOISIEST:
         reason = f"the points scatter by {100 * noise:.0f} % rms"
+    if reason and len(np.unique(freq)) < _SPARSE * math.log10(freq[-1] / freq[0]) + 1:
+        reason += f"; but with under {_SPARSE} frequencies a decade, a sound sweep can fail too"
     return KramersKronigCheck(
         passed=not reason,
         reason=reason,
