@@ -79,7 +79,7 @@ aarch64:
 	@mkdir -p build
 	aarch64-linux-gnu-gcc $(C_FLAGS) -O2 -static $(CORE) $(C_TESTS) -lm -o build/aarch64
 	qemu-aarch64 build/aarch64 | tee build/aarch64.log
-	grep -q "neon: ok" build/aarch64.log && grep -q "words: ok" build/aarch64.log
+	grep -q "neon: ok" build/aarch64.log && grep -q "circuits: ok" build/aarch64.log
 
 # For systems that cannot be run here. Clang stands in for an unknown compiler, for MSVC, and for
 # clang-cl; macOS's select takes poll's place in the reader's tests.
