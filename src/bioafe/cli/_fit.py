@@ -14,6 +14,7 @@ import numpy as np
 
 from bioafe._text.plain_columns import guard
 from bioafe.analysis._spectra.circuit_fit import parse_to_fit
+from bioafe.analysis._spectra.cole import check_alpha
 from bioafe.block import Block
 from bioafe.cli._shared.analysing import draw_if_asked
 from bioafe.cli._shared.console import report
@@ -53,8 +54,7 @@ def run(args: argparse.Namespace) -> int:
         parse_to_fit(args.circuit)
         if args.alpha is not None or args.delay != "auto":
             raise ValueError("--alpha and --delay are for the Cole model; Q(?, 0.8) fixes an alpha")
-    if args.alpha is not None and not 0.1 <= args.alpha <= 1:
-        raise ValueError(f"alpha is {args.alpha}; it must be from 0.1 to 1")
+    check_alpha(args.alpha)
     paths = [path for name in args.file for path in _matching(name)]
     args.file = paths[0] if len(paths) == 1 else "Several files"
     if len(paths) > 1 or args.table:

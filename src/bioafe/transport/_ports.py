@@ -37,6 +37,7 @@ def list_ports() -> list[Port]:
 
 
 def open_port(name: str, baud: int) -> serial.Serial:
+    is_socket = name.lower().startswith("socket://")
     try:
         port = serial.serial_for_url(
             name,
@@ -44,10 +45,10 @@ def open_port(name: str, baud: int) -> serial.Serial:
             do_not_open=True,
             exclusive=True,  # two readers would steal each other's bytes
             # A socket's in_waiting is no count, so it is read without waiting instead.
-            timeout=0 if name.lower().startswith("socket://") else 0.05,
+            timeout=0 if is_socket else 0.05,
             write_timeout=None if name.lower().startswith("rfc2217://") else WRITE_TIMEOUT_S,
         )
-        if name.lower().startswith("socket://"):
+        if is_socket:
             # A new connection holds nothing old, and pyserial would drop a server's first lines.
             vars(port)["reset_input_buffer"] = lambda: None
         port.open()

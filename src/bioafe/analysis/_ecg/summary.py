@@ -70,15 +70,15 @@ def summarize(
     reason = "" if len(beats) else detector._explain(values())
     is_murky = len(beats) and np.median(contrast) < CLEAR
     if is_murky and (reason := too_fast(values(), detector.rate_hz, detector._max_bpm)):
-        is_sure, sure_s = np.zeros(len(beats)), np.full(len(beats), np.nan)
-    is_known = ~np.isnan(rr_s)
-    if np.count_nonzero(~np.isnan(sure_s)) < min(_FEWEST_SURE, is_known.sum() / 4):
-        sure_s = np.full(len(beats), np.nan)  # so few could be flukes
-    is_normal = _find_normal(rr_s, likeness) & ~np.isnan(sure_s)
+        is_sure = np.zeros(len(beats))
+    is_known, is_trusted = ~np.isnan(rr_s), ~np.isnan(sure_s) & (is_sure > 0)
+    if is_trusted.sum() < min(_FEWEST_SURE, is_known.sum() / 4):
+        is_trusted[:] = False  # so few could be flukes
+    is_normal = _find_normal(rr_s, likeness) & is_trusted
     steps_s = np.diff(rr_s)[is_normal[1:] & is_normal[:-1]]
-    mean_s = math.nan if np.isnan(sure_s).all() else float(np.nanmean(sure_s))
+    mean_s = float(np.nanmean(sure_s)) if is_trusted.any() else math.nan
     is_clear = contrast >= CLEAR
-    quality = float(rr_s[~np.isnan(sure_s) & is_clear & np.roll(is_clear, 1)].sum())
+    quality = float(rr_s[is_trusted & is_clear & np.roll(is_clear, 1)].sum())
     if quality:
         end = detector._position
         edges_s = np.array([beats[0] - first, end - beats[-1]]) / detector.rate_hz

@@ -1,5 +1,6 @@
 """Looks among the usual circuits for the simplest that fits a spectrum."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from bioafe._network import Network, parse
 from bioafe.analysis._spectra.circuit_fit import Attempt
 from bioafe.analysis._spectra.circuit_problem import unknowns
-from bioafe.analysis._spectra.points import checked_spectrum, rms
+from bioafe.analysis._spectra.points import rising_spectrum, rms
 from bioafe.block import Block
 
 _WORTH = 0.7  # of a misfit that is not random: what a further unknown must leave at most
@@ -23,21 +24,19 @@ def find_circuit(freq_hz: ArrayLike | Block, z_ohm: ArrayLike | None = None) -> 
     If all leave a pattern, it is the closest, provided that it is within 5 %. Many circuits give
     the same spectrum, so this says nothing of what the load is made of.
     """
-    freq, z = checked_spectrum(freq_hz, z_ohm)
-    order = np.argsort(freq, kind="stable")
-    freq, z = freq[order], z[order]
+    freq, z = rising_spectrum(freq_hz, z_ohm)
     closest, least = None, math.inf
-    candidates = [parse(text, has_unknowns=True) for text in _candidates()]
-    for count in range(1, len(np.unique(freq)) + 1):
-        tried = [(Attempt(c, freq, z), str(c)) for c in candidates if _count(c) == count]
+    candidates = sorted((parse(text, has_unknowns=True) for text in _candidates()), key=_count)
+    for count, networks in itertools.groupby(candidates, _count):
+        if count > len(np.unique(freq)):
+            break
+        tried = [(Attempt(network, freq, z), str(network)) for network in networks]
         for attempt, text in sorted(tried, key=lambda pair: rms(pair[0].residuals)):
             misfit = rms(attempt.residuals)
             if not attempt.pattern.refutes_model and (misfit < _WORST or not attempt.pattern.size):
                 return text
             if misfit < min(_WORTH * least, _WORST):
                 closest, least = text, misfit
-        if count == _count(candidates[-1]):
-            break
     return closest
 
 
@@ -48,7 +47,6 @@ def _count(network: Network) -> int:
 
 
 def _candidates() -> Iterator[str]:
-    """The one with most unknowns comes last."""
     yield from ("R", "R + C", "R | C", "R | Q", "R + (R | C)", *_RESONANT)
     yield from (f"{start} + ((R + {end}) | Q)" for start in ("R", "R + L") for end in ("Wo", "Ws"))
     for arcs in range(4):

@@ -12,6 +12,7 @@ from bioafe.analysis._spectra.circuit_order import Order
 from bioafe.analysis._spectra.circuit_problem import MOST_PARTS, Problem, unknowns
 from bioafe.analysis._spectra.circuit_search import Search
 from bioafe.analysis._spectra.pattern import (
+    INDUCTIVE,
     LOOSEST,
     ROUNDING,
     TOO_LOOSE,
@@ -19,7 +20,7 @@ from bioafe.analysis._spectra.pattern import (
     is_loose,
     misgivings,
 )
-from bioafe.analysis._spectra.points import Phasors, Reals, checked_spectrum, rms
+from bioafe.analysis._spectra.points import Phasors, Reals, rising_spectrum, rms
 from bioafe.block import Block
 from bioafe.circuit import Circuit
 
@@ -64,9 +65,7 @@ def fit_circuit(
     if isinstance(z_ohm, str) and circuit is None:
         z_ohm, circuit = None, z_ohm
     network = parse_to_fit(circuit)
-    freq, z = checked_spectrum(freq_hz, z_ohm)
-    order = np.argsort(freq, kind="stable")
-    return Attempt(network, freq[order], z[order]).judged()
+    return Attempt(network, *rising_spectrum(freq_hz, z_ohm)).judged()
 
 
 def parse_to_fit(circuit: Any) -> Network:
@@ -111,7 +110,7 @@ class Attempt:
         reasons = self._doubts(values, errors)
         notes = misgivings(self.residuals, self.pattern)
         if self.pattern.refutes_model and (self._z.imag > 0).mean() > 0.75:
-            notes.append("the load looks inductive: if the data give -Im Z or Xc, conjugate them")
+            notes.append(INDUCTIVE)
         return CircuitFit(
             circuit=Circuit(with_parts(self._problem.network, iter(parts))),
             values=values,

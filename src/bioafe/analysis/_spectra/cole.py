@@ -11,6 +11,7 @@ from bioafe import _checks, _extras
 from bioafe.analysis._spectra.cole_solver import ALPHA, LAG, LOG_ARC, LOG_FC, RINF, Solution, Solver
 from bioafe.analysis._spectra.pattern import (
     CHANCE,
+    INDUCTIVE,
     ROUNDING,
     TOO_LOOSE,
     Pattern,
@@ -22,7 +23,8 @@ from bioafe.analysis._spectra.points import Phasors, Reals, checked_spectrum, rm
 from bioafe.block import Block
 
 PARAMETERS = ("r0_ohm", "rinf_ohm", "fc_hz", "alpha", "delay_s")
-NO_SINGLE_ARC = "no single Cole arc fits this spectrum; find_circuit looks for a circuit that does"
+NO_SINGLE_ARC = "no single Cole arc fits this spectrum"
+TRY_A_CIRCUIT = f"{NO_SINGLE_ARC}; find_circuit looks for a circuit that does"
 
 _BIA_HZ = 50e3
 _FEWEST_POINTS = 5
@@ -116,8 +118,7 @@ def fit_cole(
     `freq_hz` and `z_ohm`. Needs the analysis extra.
     """
     freq, z = checked_spectrum(freq_hz, z_ohm)
-    if alpha is not None and not 0.1 <= _checks.finite("alpha", alpha) <= 1:
-        raise ValueError(f"alpha is {alpha}; it must be from 0.1 to 1")
+    check_alpha(alpha)
     order = np.argsort(freq)
     freq, z = freq[order], z[order]
     lags = [
@@ -150,6 +151,11 @@ def fit_cole(
         notes=tuple(notes),
         sweep_hz=(float(freq[0]), float(freq[-1])),
     )
+
+
+def check_alpha(alpha: float | None) -> None:
+    if alpha is not None and not 0.1 <= _checks.finite("alpha", alpha) <= 1:
+        raise ValueError(f"alpha is {alpha}; it must be from 0.1 to 1")
 
 
 def _delays(delay: object) -> list[float | None]:
@@ -240,7 +246,7 @@ def _doubts(
     if LOG_ARC not in best.free:
         is_refuted = pattern.is_gross or rms(best.residuals) > _FLAT + 2 * scatter(best.residuals)
     if is_refuted:
-        doubt(NO_SINGLE_ARC, *PARAMETERS[: 4 + (LAG in best.free)])
+        doubt(TRY_A_CIRCUIT, *PARAMETERS[: 4 + (LAG in best.free)])
     elif LOG_ARC not in best.free:
         doubt("no arc stands out: over this sweep the load is a plain resistor", "fc_hz", "alpha")
     elif values["fc_hz"] > _FARTHEST * freq[-1]:
@@ -256,7 +262,7 @@ def _doubts(
 def _oddities(best: Solution, z: Phasors) -> list[str]:
     notes = []
     if np.count_nonzero(z.imag > 0.02 * abs(z)) > len(z) / 2:
-        notes.append("the load looks inductive: if the data give -Im Z or Xc, conjugate them")
+        notes.append(INDUCTIVE)
     elif not z.imag.any() and rms(best.residuals) > ROUNDING:
         notes.append("z_ohm has no imaginary part: the fit needs phases as well as magnitudes")
     return notes

@@ -12,6 +12,7 @@ CHANCE = 1e-4  # that noise alone passes for something more
 LOOSEST = 0.2  # the relative half-width of a 95 % interval beyond which a value means little
 ROUNDING = 1e-7  # a relative residual below this is no evidence of anything
 TOO_LOOSE = f"uncertain by more than {100 * LOOSEST:.0f} %"
+INDUCTIVE = "the load looks inductive: if the data give -Im Z or Xc, conjugate them"
 
 _INSTRUMENTAL = 0.005  # good instruments bend a spectrum by up to this much
 _MOST_WAVES = 12
@@ -42,14 +43,11 @@ def find_pattern(residuals: Phasors) -> Pattern:
     cosines = np.cos(np.arange(waves)[:, None] * np.pi * (np.arange(count) + 0.5) / count)
     cosines *= math.sqrt(2 / count)
     cosines[0] /= math.sqrt(2)
-
-    def excess(values: Phasors) -> float:
-        slow = _energy(cosines @ values)
-        return slow / waves / max((_energy(values) - slow) / (count - waves), 1e-9 * slow, 1e-300)
-
-    special = _extras.require("scipy.special", extra="analysis")
     evened = residuals / _local_noise(residuals)
-    if special.fdtrc(2 * waves, 2 * (count - waves), excess(evened)) > CHANCE:
+    slow = _energy(cosines @ evened)
+    excess = slow / waves / max((_energy(evened) - slow) / (count - waves), 1e-9 * slow, 1e-300)
+    special = _extras.require("scipy.special", extra="analysis")
+    if special.fdtrc(2 * waves, 2 * (count - waves), excess) > CHANCE:
         return Pattern(is_gross=is_gross)
     slow = _energy(cosines @ residuals)
     smooth = max(slow - waves * (energy - slow) / (count - waves), 0)

@@ -37,6 +37,12 @@ def checked_spectrum(freq_hz: ArrayLike | Block, z_ohm: ArrayLike | None) -> tup
     return freq, z
 
 
+def rising_spectrum(freq_hz: ArrayLike | Block, z_ohm: ArrayLike | None) -> tuple[Reals, Phasors]:
+    freq, z = checked_spectrum(freq_hz, z_ohm)
+    order = np.argsort(freq, kind="stable")
+    return freq[order], z[order]
+
+
 def rms(values: NDArray[Any]) -> float:
     return math.sqrt(np.vdot(values, values).real / len(values))
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bioafe import analysis
-from bioafe.analysis._spectra.cole import NO_SINGLE_ARC
+from bioafe.analysis._spectra.cole import NO_SINGLE_ARC, TRY_A_CIRCUIT
 from bioafe.block import Block
 from bioafe.cli._shared.analysing import number
 from bioafe.cli._shared.console import aligned
@@ -41,7 +41,7 @@ class SpectrumFit:
             self.fit = analysis.fit_circuit(spectrum, args.circuit)
             self.values = self.fit.values
         self.notes = [
-            _offer(spectrum, offers) if note == NO_SINGLE_ARC else note for note in self.fit.notes
+            _offer(spectrum, offers) if note == TRY_A_CIRCUIT else note for note in self.fit.notes
         ]
         self._check: analysis.KramersKronigCheck | None = None
         try:
@@ -100,13 +100,12 @@ class SpectrumFit:
 
 
 def _offer(spectrum: Block, offers: bool) -> str:
-    start = "no single Cole arc fits this spectrum"
     if not offers:
-        return f"{start}; try --circuit"
+        return f"{NO_SINGLE_ARC}; try --circuit"
     if (circuit := analysis.find_circuit(spectrum)) is None:
-        return f"{start}, nor does any usual circuit"
+        return f"{NO_SINGLE_ARC}, nor does any usual circuit"
     percent = 100 * analysis.fit_circuit(spectrum, circuit).residual
-    return f'{start}; try --circuit "{circuit}", which comes within {percent:.2f} % rms'
+    return f'{NO_SINGLE_ARC}; try --circuit "{circuit}", which comes within {percent:.2f} % rms'
 
 
 def _equivalents(fit: analysis.ColeFit) -> list[tuple[str, str]]:
