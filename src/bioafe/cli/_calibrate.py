@@ -8,13 +8,12 @@ import numpy as np
 from bioafe import _checks, _files
 from bioafe._streams import join, part_of
 from bioafe.circuit import Circuit
-from bioafe.cli._shared import ad5933_sweeps
+from bioafe.cli._shared import sweeps
 from bioafe.cli._shared.console import ask, report
 from bioafe.cli._shared.devices import open_device
 from bioafe.cli._shared.input_files import add_span_arguments, add_table_arguments, has_span
 from bioafe.cli._shared.outputs import Outputs
-from bioafe.devices.ad5933 import Calibration
-from bioafe.devices.ad5933.driver import is_i2c
+from bioafe.devices.ad5933 import AD5933, AD5933Chip, Calibration
 from bioafe.errors import DeviceError, FormatError
 from bioafe.io._between import between
 from bioafe.io._read import make_request, read_parts
@@ -50,14 +49,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--second-file", metavar="LOG", help="and those of --second")
     add_table_arguments(parser)
     add_span_arguments(parser)
-    ad5933_sweeps.add_sweep_arguments(parser, without=("calibration",), ports=ports)
+    sweeps.add_sweep_arguments(parser, "ad5933", without=("calibration",), ports=ports)
 
 
 def run(args: argparse.Namespace) -> None:
     standard, second = Circuit.parse(args.standard), args.second and Circuit.parse(args.second)
     _checks.whole("--repeats", args.repeats, 1)
-    if args.leakage and (args.file or not is_i2c(args.port)):
-        raise ValueError("--leakage needs I2C, where the clock and the frequencies are known")
+    if args.leakage and (args.file or AD5933._choose(args.port, args.firmware) is not AD5933Chip):
+        raise ValueError(
+            "--leakage needs I2C or the bridge, where the clock and the frequencies are known"
+        )
     if not args.force:
         _files.check_absent(args.output)
     freq_hz, dft, settings = (_from_files if args.file else _from_device)(args, second)
@@ -129,7 +130,7 @@ def _from_device(args: argparse.Namespace, second: Circuit | None) -> _Sweep:
 
 
 def _sweep(args: argparse.Namespace, device: Any) -> _Sweep:
-    blocks = ad5933_sweeps.measure(args, device, args.repeats)
+    blocks = sweeps.measure(args, device, args.repeats)
     if "dft" not in blocks[0]:
         raise DeviceError("a calibration needs the chip's real and imaginary words in each line")
     freq_hz, dft = (

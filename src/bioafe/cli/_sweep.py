@@ -4,7 +4,7 @@ import argparse
 
 import bioafe
 from bioafe.block import Block
-from bioafe.cli._shared import ad5933_sweeps
+from bioafe.cli._shared import sweeps
 from bioafe.cli._shared.columns import cell, columns
 from bioafe.cli._shared.console import aligned, hertz, report
 from bioafe.cli._shared.devices import open_device
@@ -14,11 +14,12 @@ from bioafe.cli._shared.stimulator import add_port_arguments, with_key
 
 def add_arguments(parser: argparse.ArgumentParser) -> list[argparse.ArgumentParser]:
     devices = parser.add_subparsers(metavar="DEVICE", required=True)
-    stimulator, ad5933 = (
+    stimulator, ad5933, ad5940 = (
         devices.add_parser(name, help=about, description=__doc__, allow_abbrev=False)
         for name, about in (
             ("stimulator", "magnitudes"),
-            ("ad5933", "over I2C, or a sketch's next"),
+            ("ad5933", "over I2C or the bridge, or a sketch's next"),
+            ("ad5940", "with --firmware iio, or an example's next"),
         )
     )
     add_port_arguments(stimulator, required=True)
@@ -26,11 +27,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> list[argparse.ArgumentPars
         about = f"default: {default}"
         stimulator.add_argument(name, type=hertz, default=default, metavar="HZ", help=about)
     stimulator.set_defaults(sweep=_sweep_stimulator)
-    ad5933_sweeps.add_sweep_arguments(ad5933)
-    ad5933.set_defaults(sweep=_sweep_ad5933)
-    for leaf in (stimulator, ad5933):
+    for name, leaf in (("ad5933", ad5933), ("ad5940", ad5940)):
+        sweeps.add_sweep_arguments(leaf, name)
+        leaf.set_defaults(sweep=_sweep_converter)
+    for leaf in (stimulator, ad5933, ad5940):
         add_recording_arguments(leaf)
-    return [stimulator, ad5933]
+    return [stimulator, ad5933, ad5940]
 
 
 def run(args: argparse.Namespace) -> None:
@@ -44,6 +46,6 @@ def _sweep_stimulator(args: argparse.Namespace, outputs: Outputs) -> Block:
         return with_key(lambda: device.sweep_impedance(args.start, args.stop, args.step))
 
 
-def _sweep_ad5933(args: argparse.Namespace, outputs: Outputs) -> Block:
+def _sweep_converter(args: argparse.Namespace, outputs: Outputs) -> Block:
     with open_device(args) as device, outputs.follow(device):
-        return ad5933_sweeps.measure(args, device)[0]
+        return sweeps.measure(args, device)[0]

@@ -17,13 +17,26 @@ DRIVERS = {
     "stimulator": "Stimulator",
 }
 
+# The ports "emulator:NAME", and the firmware that each runs.
+_VARIANTS = {
+    "ad5940": {"sweep": "impedance"} | {name: name for name in ("ecg", "eda", "bioelec", "iio")},
+    "ad5933": {"bridge": "bridge"},
+    "ad8232": {"sampler": "sampler"},
+}
+# Firmware that a host steers has a model of its own.
+_MODELS = {
+    ("ad5940", "iio"): "_iio.emulator:IioModel",
+    ("ad5933", "bridge"): "_bridge_emulator:BridgeModel",
+}
+
+SAMPLER_SIGN = rb"\$\d+,\d+,\d[-\d.,]*\*[0-9A-F]{4}"
 # What shows a saved terminal log to be this device's. Bare numbers could be anyone's.
 LOG_SIGNS = {
     "ad5940": rb"Hello AD5940|RzMag|RcalVolt|Rtia ?:|EDA_Mag|Freq: ?\d+\.\d\d+[ ,\r\n]"
     rb"|\n ?i ?: ?\d+ ?, ?\d",
     "aducm350": rb"DFT results \(real|Final results \(magn|magnitudes *: *\d+\.\d{4}",
     "ad5933": rb"AD5933 Test Started|: ?R ?= ?-?\d+ ?/ ?I ?=",
-    "ad8232": rb"\n ?(?:[\d.]+[,;\t ] ?)?!\r?\n|\d\r?\n!!+(?:\d|\r?\n\d|$)",
+    "ad8232": SAMPLER_SIGN + rb"|\n ?(?:[\d.]+[,;\t ] ?)?!\r?\n|\d\r?\n!!+(?:\d|\r?\n\d|$)",
 }
 
 
@@ -54,6 +67,20 @@ def driver(device: str) -> Any:
     return found
 
 
+def emulated_ports(device: str) -> list[str]:
+    names = ["i2c"] * (device == "ad5933") + list(_VARIANTS.get(device, ()))
+    return ["emulator", *(f"emulator:{name}" for name in names)]
+
+
+def emulator_settings(device: str, port: object) -> dict[str, Any] | None:
+    """For `emulate`, if the port names an emulator."""
+    if not isinstance(port, str) or port.partition(":")[0] != "emulator":
+        return None
+    _checks.one_of("port", port, emulated_ports(device))
+    firmware = _VARIANTS.get(device, {}).get(port.partition(":")[2])
+    return {"firmware": firmware} if firmware else {}
+
+
 def emulate(
     device: str, *, link: Literal["pty", "socket"] | None = None, **settings: Any
 ) -> Emulator:
@@ -63,4 +90,6 @@ def emulate(
     such as `load="2k"`.
     """
     _checks.one_of("device", device, DRIVERS)
-    return Emulator(f"bioafe.devices.{device}.emulator:_Model", link, settings)
+    if model := _MODELS.get((device, str(settings.get("firmware")))):
+        del settings["firmware"]
+    return Emulator(f"bioafe.devices.{device}.{model or 'emulator:_Model'}", link, settings)

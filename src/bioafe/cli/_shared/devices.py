@@ -20,7 +20,7 @@ def add_device_arguments(
     driver = _registry.driver(device)
     settings = [setting for setting in driver._SETTINGS if setting.name not in without]
     parser.set_defaults(device=device, settings=[setting.name for setting in settings])
-    about = 'a name, a pyserial URL or "emulator"'
+    about = f"a name, a pyserial URL, or {', '.join(_registry.emulated_ports(device))}"
     (ports or parser).add_argument("--port", required=not ports, help=about)
     group = parser.add_argument_group("settings")
     parameters = inspect.signature(driver.open).parameters

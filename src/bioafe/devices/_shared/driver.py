@@ -54,6 +54,11 @@ class Driver(abc.ABC):
         self._failure: Error | None = None  # of a recorder, without which no stream may go on
 
     @classmethod
+    def _choose(cls, port: Any, firmware: str | None) -> Any:
+        """The class that `open` gives for these."""
+        return cls
+
+    @classmethod
     def _reception(cls, settings: dict[str, Any]) -> Reception:
         """For the bytes of a stream that began with these settings in the journal."""
         raise NotImplementedError

@@ -8,7 +8,7 @@ from bioafe._text.encoding import Text
 from bioafe._text.lines import template
 from bioafe._text.lines.vocabulary import given_meaning
 from bioafe.block import Block
-from bioafe.devices._registry import LOG_SIGNS
+from bioafe.devices._registry import LOG_SIGNS, SAMPLER_SIGN
 from bioafe.devices._shared.decoding.lines import Message
 
 _SNIFF_BYTES = 1 << 13
@@ -39,7 +39,7 @@ def find_signs(text: Text) -> str | None:
         sample += b"\n" + text.data[max(at - 40, 0) : at + 3]
     device = _by_signs(sample)
     is_table = device == "ad8232" and re.search(rb"\n.*,.*,|\n *-?\d+\.\d+\s*\n", sample)
-    return None if is_table else device
+    return None if is_table and not re.search(SAMPLER_SIGN, sample) else device
 
 
 def by_template(line: str) -> str:

@@ -278,5 +278,5 @@ def prepared(decoder: Callable[..., LearningDecoder], settings: dict[str, Any]) 
     """A decoder that knows the header which was printed before a recording began."""
     made = decoder(**settings["decoder"])
     if header := settings.get("header"):
-        made._learner.headers.note_text(header)
+        made._recall(header)
     return made

@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioafe.block import Block
+from bioafe.errors import DeviceError
 
 _WIDEST_STEP = 1.5  # until the direction is known, a larger ratio is taken for the jump back
+_MOST_REPEATS = 100  # of one frequency, in a sweep
 
 
 class SweepCounter:
@@ -68,4 +70,17 @@ def next_sweeps(device: Any, count: int) -> list[Block]:
     for _ in device.stream(1e-3):  # what was waiting may be of another load
         pass
     with contextlib.closing(device.stream(math.inf)) as blocks:
-        return list(itertools.islice(whole_sweeps(blocks), count))
+        return list(itertools.islice(whole_sweeps(_if_swept(blocks)), count))
+
+
+def _if_swept(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Or else the end of a sweep would be awaited for ever."""
+    freq_hz, repeats = math.nan, 0
+    for block in blocks:
+        if "sweep" not in block or "freq_hz" not in block:
+            raise DeviceError(f"this firmware does not sweep: it gives {', '.join(block)}")
+        for found_hz in block["freq_hz"]:
+            freq_hz, repeats = found_hz, repeats + 1 if found_hz == freq_hz else 0
+        if repeats > _MOST_REPEATS:
+            raise DeviceError(f"this firmware does not sweep: it stays at {freq_hz:g} Hz")
+        yield block

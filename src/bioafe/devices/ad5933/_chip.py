@@ -1,4 +1,4 @@
-"""The AD5933 or AD5934 itself, over I2C."""
+"""The AD5933 or AD5934 itself, over I2C or through the bridge sketch."""
 
 import contextlib
 import math
@@ -15,19 +15,21 @@ from bioafe import _checks
 from bioafe.block import Block, Stats
 from bioafe.devices._shared.driver import POLL_S
 from bioafe.devices.ad5933 import _registers
+from bioafe.devices.ad5933._bridge import BridgeBus
+from bioafe.devices.ad5933._buses import open_chip_bus
 from bioafe.devices.ad5933._calibration import Calibration
 from bioafe.devices.ad5933._hardware import DFT_POINTS, INTERNAL_CLOCK_HZ, RANGES, Clock
 from bioafe.devices.ad5933._reception import calibrated
 from bioafe.devices.ad5933._registers import MAX_CODE, MAX_INCREMENTS, Command, Registers
 from bioafe.devices.ad5933._timer import StreamTimer
-from bioafe.devices.ad5933.driver import AD5933, I2C_EMULATOR, as_calibration
-from bioafe.devices.ad5933.emulator import EmulatedBus
+from bioafe.devices.ad5933.driver import AD5933, as_calibration
 from bioafe.errors import DeviceError
 from bioafe.transport._awake import staying_awake
-from bioafe.transport._i2c import I2cBus, open_bus
+from bioafe.transport._i2c import I2cBus
 
 _HIGHEST_HZ = 100_000
-_LOAD_SETTLING_S = 0.01  # after the output leaves ground, for coupling capacitors
+_SETTLING_S = 0.1  # as in Linux's driver
+_LONGEST_SETTLING_S = 60
 _DEFAULT_HZ = 30_000
 
 
@@ -48,7 +50,9 @@ class AD5933Chip(AD5933):
         settling_cycles: int,
         timeout_s: float,
         latency_s: float = POLL_S,
+        settling_s: float = _SETTLING_S,
     ) -> None:
+        self._bus, self._settling_s = bus, settling_s
         self._clock, self._freq_hz, self._latency_s = clock, freq_hz, latency_s
         self._meta = {**settings, "clock_hz": clock.hz, "part": clock.part}
         self._settling_cycles, self._timeout_s = settling_cycles, timeout_s
@@ -59,6 +63,7 @@ class AD5933Chip(AD5933):
         super().__init__(_Release(bus, self._registers, self._lock))
         self._registers.journal = self._journal
         self._settings = {"device": "ad5933", **self._meta, "settling_cycles": settling_cycles}
+        self._settings["settling_s"] = settling_s
         self._journal.begin(self._settings)
 
     @classmethod
@@ -66,20 +71,25 @@ class AD5933Chip(AD5933):
         cls,
         port: str | os.PathLike[str] | I2cBus,
         *,
+        firmware: Literal["bridge"] | None = None,
         calibration: Calibration | str | os.PathLike[str] | None = None,
         freq_hz: float | None = None,
         output_range: int = 1,
         pga: int = 1,
         settling_cycles: int = 15,
+        settling_s: float = _SETTLING_S,
         clock_hz: float | None = None,
         part: Literal["ad5933", "ad5934"] = "ad5933",
+        baud: int | None = None,
         timeout_s: float = 1.0,
         latency_s: float = POLL_S,
     ) -> Self:
         """Open /dev/i2c-N, an ftdi:// URL, "emulator:i2c", or an I2cBus, which it will close.
+        With `firmware="bridge"`, open the serial port of that sketch, or "emulator".
 
-        `clock_hz` selects an external clock. `freq_hz` is for `stream`: by default the middle one
-        of the calibration, or 30 kHz.
+        `settling_s` passes between switching the output on and the first point, for coupling
+        capacitors to charge. `clock_hz` selects an external clock. `freq_hz` is for `stream`: by
+        default the middle one of the calibration, or 30 kHz.
         """
         if part == "ad5934" and clock_hz is None:
             raise ValueError("the AD5934 has no internal clock; give clock_hz")
@@ -91,15 +101,12 @@ class AD5933Chip(AD5933):
         _registers.settling_word(settling_cycles)
         latency_s = _checks.latency(latency_s)
         timeout_s, loaded = _checks.positive("timeout_s", timeout_s), as_calibration(calibration)
-        if not isinstance(port, I2cBus):
-            is_emulated = port == I2C_EMULATOR
-            port = (
-                EmulatedBus(part=part, clock_hz=clock_hz)
-                if is_emulated
-                else open_bus(os.fspath(port))
+        if not 0 <= _checks.finite("settling_s", settling_s) <= _LONGEST_SETTLING_S:
+            raise ValueError(
+                f"settling_s is {settling_s}; it must be from 0 to {_LONGEST_SETTLING_S}"
             )
         device = cls(
-            port,
+            open_chip_bus(port, firmware, baud, timeout_s, part=part, clock_hz=clock_hz),
             clock,
             settings,
             is_external=clock_hz is not None,
@@ -107,6 +114,7 @@ class AD5933Chip(AD5933):
             settling_cycles=settling_cycles,
             timeout_s=timeout_s,
             latency_s=latency_s,
+            settling_s=float(settling_s),
         )
         device.calibration = loaded
         with contextlib.ExitStack() as on_failure:
@@ -118,7 +126,12 @@ class AD5933Chip(AD5933):
 
     @property
     def stats(self) -> Stats:
-        return Stats(received_bytes=self._registers.received_bytes, samples=self._samples)
+        """`bad_lines` counts the messages to a bridge that had to be sent again."""
+        return Stats(
+            received_bytes=self._registers.received_bytes,
+            samples=self._samples,
+            bad_lines=self._bus.resent if isinstance(self._bus, BridgeBus) else 0,
+        )
 
     def temperature_c(self) -> float:
         """Of the AD5933's die, to within 2 °C."""
@@ -153,18 +166,21 @@ class AD5933Chip(AD5933):
             for at in range(0, points, size):
                 increments = min(size, points - at) - 1
                 code, each = int(codes[at]), step if increments else 0
-                for result in self._measure(code, each, increments, repeats):
-                    if self._stops != stops:
-                        self._check_recording()
-                        raise DeviceError("the sweep was stopped before it was whole")
+                self._excite(code, each, increments, stops)
+                points_left = self._measure(code, each, increments, repeats)
+                while self._stops == stops and (result := next(points_left, None)) is not None:
                     results.append(result)
+                if self._stops != stops:
+                    self._check_recording()
+                    raise DeviceError("the sweep was stopped before it was whole")
         return self._block(np.repeat(codes, repeats), results, 0)
 
     def stream(self, duration_s: float | None = None) -> Generator[Block, None, None]:
         """Measure one frequency again and again. Blocks also have `time_s`, from the host's clock.
 
         The chip measures only while the next block is being asked for, so nothing is lost. It
-        keeps exciting the load in between, until the duration ends or the stream is stopped.
+        keeps exciting the load in between, until the duration ends or the stream is stopped. The
+        duration counts from the end of `settling_s`.
         """
         self._check_open()
         duration_s = _checks.duration("duration_s", duration_s)
@@ -174,30 +190,33 @@ class AD5933Chip(AD5933):
         return self._stream(code, duration_s, self._stops)
 
     def _stream(self, code: int, duration_s: float, stops: int) -> Generator[Block, None, None]:
-        timer = StreamTimer(duration_s, lambda: self._stops != stops)
-        with staying_awake(), self._powered(), timer.running(self._power_down):
-            index, points = 0, self._measure(code, 0, 0, None)
-            while True:
-                results: list[complex] = []
-                times_s, failure = [], None
-                until = min(time.monotonic() + self._latency_s, timer.deadline)
-                try:
-                    with timer.measuring:
-                        if timer.is_over:
-                            break
-                        while not results or (time.monotonic() < until and not timer.is_over):
-                            results.append(next(points))
-                            times_s.append(time.monotonic() - timer.began)
-                except DeviceError as error:
-                    failure = error
-                if results:
-                    yield self._block(np.full(len(results), code), results, index, time_s=times_s)
-                    index += len(results)
-                if not self._close.alive:
-                    return
-                if failure:
-                    raise failure
+        with staying_awake(), self._powered():
+            self._excite(code, 0, 0, stops)
+            timer = StreamTimer(duration_s, lambda: self._stops != stops)
+            with timer.running(self._power_down):
+                yield from self._follow(code, timer)
         self._check_recording()
+
+    def _follow(self, code: int, timer: StreamTimer) -> Generator[Block, None, None]:
+        index, points = 0, self._measure(code, 0, 0, None)
+        while self._close.alive:
+            results: list[complex] = []
+            times_s, failure = [], None
+            until = min(time.monotonic() + self._latency_s, timer.deadline)
+            try:
+                with timer.measuring:
+                    if timer.is_over:
+                        return
+                    while not results or (time.monotonic() < until and not timer.is_over):
+                        results.append(next(points))
+                        times_s.append(time.monotonic() - timer.began)
+            except DeviceError as error:
+                failure = error
+            if results:
+                yield self._block(np.full(len(results), code), results, index, time_s=times_s)
+                index += len(results)
+            if failure and self._close.alive:
+                raise failure
 
     def _code(self, name: str, freq_hz: float) -> int:
         """Truncated, as in the data sheet's examples."""
@@ -238,17 +257,25 @@ class AD5933Chip(AD5933):
                 self._registers.command(Command.POWER_DOWN)
                 self._is_powered = False
 
-    def _measure(
-        self, code: int, step: int, increments: int, repeats: int | None
-    ) -> Iterator[complex]:
-        """One sweep of the chip's own. Without `repeats`, its first point goes on for ever."""
+    def _excite(self, code: int, step: int, increments: int, stops: int) -> None:
+        """Program one sweep of the chip's own, and let the circuit settle unless it is stopped."""
         registers, settling = self._registers, _registers.settling_word(self._settling_cycles)
         with self._lock:
             self._check_open()
+            if self._stops != stops:
+                return
             registers.program(code, step, increments, settling)
             registers.command(Command.STANDBY)
             registers.command(Command.EXCITE)
-        time.sleep(_LOAD_SETTLING_S)
+        settled = time.monotonic() + self._settling_s
+        while self._stops == stops and self._close.alive and time.monotonic() < settled:
+            time.sleep(min(self._settling_s, 0.005))
+
+    def _measure(
+        self, code: int, step: int, increments: int, repeats: int | None
+    ) -> Iterator[complex]:
+        """Its results. Without `repeats`, the first point goes on for ever."""
+        registers = self._registers
         command = Command.START
         for point in range(increments + 1):
             settling_s = self._settling_cycles / ((code + point * step) * self._clock.hz_per_code)

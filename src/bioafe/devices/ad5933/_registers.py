@@ -15,7 +15,7 @@ TEMPERATURE_READY, RESULT_READY = 0x01, 0x02
 MAX_INCREMENTS = 511
 MAX_CODE = 0xFFFFFF
 
-_CONTROL, _CLOCK, _SWEEP, _STATUS, _TEMPERATURE, _RESULT = 0x80, 0x81, 0x82, 0x8F, 0x92, 0x94
+CONTROL, _CLOCK, _SWEEP, _STATUS, _TEMPERATURE, _RESULT = 0x80, 0x81, 0x82, 0x8F, 0x92, 0x94
 _SET_POINTER, _BLOCK_READ = 0xB0, 0xA1
 
 
@@ -46,7 +46,7 @@ class Registers:
         self.received_bytes, self.journal = 0, Journal()
 
     def command(self, command: Command) -> None:
-        self._transfer(bytes([_CONTROL, command << 4 | self._control_bits]))
+        self._transfer(bytes([CONTROL, command << 4 | self._control_bits]))
 
     def reset(self) -> None:
         self._transfer(bytes([_CLOCK, 0x10 | self._clock_bit]))

@@ -5,11 +5,14 @@ from collections.abc import Generator
 from typing import Self
 
 from bioafe.block import Block
+from bioafe.devices._shared.decoding.lines import Event
 from bioafe.devices._shared.line_driver import LineDriver
+from bioafe.devices.ad5933._bridge_messages import BANNER
 from bioafe.devices.ad5933._calibration import Calibration
 from bioafe.devices.ad5933._reception import calibrated
-from bioafe.devices.ad5933.driver import AD5933, as_calibration
+from bioafe.devices.ad5933.driver import AD5933, BRIDGE_ADVICE, as_calibration
 from bioafe.devices.ad5933.protocol import Decoder
+from bioafe.errors import DeviceError
 from bioafe.transport._link import DEFAULT_BUFFER_BYTES, DEFAULT_LATENCY_S
 
 
@@ -41,6 +44,17 @@ class AD5933Sketch(LineDriver, AD5933):
         device = cls(port, decoder, baud, timeout_s, buffer_bytes, latency_s)
         device.calibration = loaded
         return device
+
+    def _read(self) -> list[Event]:
+        events = super()._read()
+        if BANNER.search(self._last_bytes):
+            raise DeviceError(
+                f"{self._link.name} waits to be told what to measure. {BRIDGE_ADVICE}"
+            )
+        return events
+
+    def _explain_loss(self, error: DeviceError) -> DeviceError:
+        return error if BANNER.search(self._last_bytes) else super()._explain_loss(error)
 
     def _take_blocks(self) -> Generator[Block, None, None]:
         while self._blocks:

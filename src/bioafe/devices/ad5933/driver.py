@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from bioafe import _checks
 from bioafe.devices._shared.driver import Driver, Setting
 from bioafe.devices._shared.line_driver import LINE_SETTINGS, prepared
 from bioafe.devices._shared.reception import Reception
@@ -16,18 +17,23 @@ from bioafe.transport._i2c import I2cBus, is_bus_name
 
 __all__ = ["AD5933"]
 
-I2C_EMULATOR = "emulator:i2c"
+I2C_EMULATOR, BRIDGE_EMULATOR = "emulator:i2c", "emulator:bridge"
+_FIRMWARES = ("bridge",)
+_CHIP_SETTINGS = ("freq_hz", "output_range", "pga", "settling_cycles", "settling_s", "clock_hz")
+BRIDGE_ADVICE = 'With the bridge sketch, give --firmware bridge (firmware="bridge" in Python)'
 
 
 class AD5933(Driver):
     """An AD5933 or AD5934. With a `calibration`, set at any time, Blocks gain `z_ohm`."""
 
     _SETTINGS = (
+        Setting("firmware", str, "bridge, to set the chip through that sketch", _FIRMWARES),
         Setting("calibration", Path, "a file from bioafe calibrate"),
         Setting("freq_hz", float, "I2C: the frequency to stream at"),
         Setting("output_range", int, "I2C: 1 (2 V peak to peak) to 4 (0.2 V)"),
         Setting("pga", int, "I2C: 1 or 5"),
         Setting("settling_cycles", int, "I2C: before each point"),
+        Setting("settling_s", float, "I2C: for the circuit, once the output is on; default: 0.1"),
         Setting("clock_hz", float, "I2C: of an external clock"),
         Setting("part", str, "I2C: ad5933 or ad5934"),
         Setting("start_hz", float, "sketch: its first frequency, for steps under 1 kHz"),
@@ -39,14 +45,22 @@ class AD5933(Driver):
 
     @classmethod
     def open(cls, port: str | os.PathLike[str] | I2cBus, **settings: Any) -> Any:
-        """An AD5933Chip for /dev/i2c-N, ftdi://..., "emulator:i2c" or an I2cBus, and otherwise an
-        AD5933Sketch on a serial port. See those for their settings."""
+        """An AD5933Chip for /dev/i2c-N, ftdi://..., "emulator:i2c", an I2cBus, or a serial port
+        with `firmware="bridge"`. Otherwise an AD5933Sketch. See those for their settings."""
+        if settings.get("firmware") is None:
+            settings.pop("firmware", None)
+        driver = cls._choose(port, settings.get("firmware"))
+        for name in settings.keys() - inspect.signature(driver.open).parameters.keys():
+            hint = f". {BRIDGE_ADVICE}" * (name in _CHIP_SETTINGS)
+            raise ValueError(f"{name} is no setting of an {driver.__name__}, which {port} is{hint}")
+        return driver.open(port, **settings)
+
+    @classmethod
+    def _choose(cls, port: Any, firmware: str | None) -> Any:
         from bioafe.devices.ad5933 import AD5933Chip, AD5933Sketch  # which derive from this
 
-        driver: Any = AD5933Chip if is_i2c(port) else AD5933Sketch
-        for name in settings.keys() - inspect.signature(driver.open).parameters.keys():
-            raise ValueError(f"{name} is no setting of an {driver.__name__}, which {port} is")
-        return driver.open(port, **settings)
+        _checks.one_of("firmware", firmware, (*_FIRMWARES, None))
+        return AD5933Chip if firmware or port == BRIDGE_EMULATOR or is_i2c(port) else AD5933Sketch
 
     @property
     def calibration(self) -> Calibration | None:

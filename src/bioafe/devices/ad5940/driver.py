@@ -1,9 +1,10 @@
 """The AD5940's driver. It writes nothing unless a command is called."""
 
+import inspect
 import os
 import re
 import time
-from typing import Literal, Self
+from typing import Any, Literal, Self, overload
 
 from bioafe import _checks
 from bioafe.circuit import Circuit
@@ -11,6 +12,7 @@ from bioafe.devices._shared.decoding.lines import Message
 from bioafe.devices._shared.driver import Setting
 from bioafe.devices._shared.line_driver import LINE_SETTINGS, LineDriver
 from bioafe.devices.ad5940._chatter import REPLY_END
+from bioafe.devices.ad5940._iio.driver import AD5940Iio
 from bioafe.devices.ad5940.protocol import Decoder
 from bioafe.errors import DeviceError
 from bioafe.transport._link import DEFAULT_BUFFER_BYTES, DEFAULT_LATENCY_S
@@ -18,6 +20,7 @@ from bioafe.transport._link import DEFAULT_BUFFER_BYTES, DEFAULT_LATENCY_S
 __all__ = ["AD5940"]
 
 _MODES = ("eda", "ecg", "bia")
+_PARTS = ("CF", "BF", "B")
 _FAILED = 0xFFFFFFFF
 _AVERAGE = re.compile(r"\(Real,Image\)=\((-?\d+\.\d+),(-?\d+\.\d+)\)Ohm")
 
@@ -37,6 +40,12 @@ class AD5940(LineDriver):
         "and check that it runs an example and not SensorPal's firmware"
     )
     _SETTINGS = (
+        Setting("firmware", str, "iio, to set the measurement; it freezes any other", ("iio",)),
+        Setting("freq_hz", float, "iio: the frequency to stream at; default: 50000"),
+        Setting("amplitude_mv", int, "iio: the peak, from 1 to 800; default: 300"),
+        Setting("protection", str, 'iio: parts that limit the current, such as "1k + 15nF"'),
+        Setting("applied_part", str, "iio: whose current limit holds; default: CF", _PARTS),
+        Setting("electrodes", str, "iio: the CN0565's for current +, -, sense +, -, as 0,3,1,2"),
         Setting("rate_hz", float, "results per second, which the firmware does not print"),
         Setting("series", str, 'parts to remove from each impedance, such as "1k + 15nF"'),
         Setting("conjugate", bool, "flip the imaginary part of 2-wire firmware since 2020-12"),
@@ -45,11 +54,37 @@ class AD5940(LineDriver):
         *LINE_SETTINGS,
     )
 
+    @overload
+    @classmethod
+    def open(
+        cls, port: str | os.PathLike[str], *, firmware: Literal["iio"], **settings: Any
+    ) -> AD5940Iio: ...
+
+    @overload
     @classmethod
     def open(
         cls,
         port: str | os.PathLike[str],
         *,
+        firmware: None = None,
+        rate_hz: float | None = ...,
+        series: str | Circuit | None = ...,
+        conjugate: bool = ...,
+        ecg_gain: float = ...,
+        pga: float = ...,
+        line: str | None = ...,
+        baud: int | None = ...,
+        timeout_s: float | None = ...,
+        buffer_bytes: int = ...,
+        latency_s: float = ...,
+    ) -> Self: ...
+
+    @classmethod
+    def open(
+        cls,
+        port: str | os.PathLike[str],
+        *,
+        firmware: str | None = None,
         rate_hz: float | None = None,
         series: str | Circuit | None = None,
         conjugate: bool = False,
@@ -60,9 +95,13 @@ class AD5940(LineDriver):
         timeout_s: float | None = None,
         buffer_bytes: int = DEFAULT_BUFFER_BYTES,
         latency_s: float = DEFAULT_LATENCY_S,
-    ) -> Self:
-        """Open a port name, a pyserial URL or "emulator". See `Decoder` for the settings."""
-        decoder = {
+        **settings: Any,
+    ) -> Self | AD5940Iio:
+        """Open a port name, a pyserial URL or "emulator". See `Decoder` for the settings.
+
+        `firmware="iio"` gives an AD5940Iio instead, with the `settings` of its own `open`.
+        """
+        decoder: dict[str, Any] = {
             "rate_hz": rate_hz,
             "series": series,
             "conjugate": conjugate,
@@ -70,7 +109,26 @@ class AD5940(LineDriver):
             "pga": pga,
             "line": line,
         }
-        return cls(port, decoder, baud, timeout_s, buffer_bytes, latency_s)
+        steered = inspect.signature(AD5940Iio.open).parameters
+        for name in settings.keys() - steered.keys():
+            raise TypeError(f"{name} is no setting of an AD5940")
+        if cls._choose(port, firmware) is cls:
+            for name in settings:
+                raise ValueError(f'{name} needs --firmware iio (firmware="iio" in Python)')
+            return cls(port, decoder, baud, timeout_s, buffer_bytes, latency_s)
+        usual = inspect.signature(cls.open).parameters
+        link: dict[str, Any] = {"baud": baud, "timeout_s": timeout_s, "latency_s": latency_s}
+        given = {
+            name: value for name, value in (decoder | link).items() if value != usual[name].default
+        }
+        for name in given.keys() - steered.keys():
+            raise ValueError(f"{name} is no setting of the IIO firmware")
+        return AD5940Iio.open(port, **given, **settings)
+
+    @classmethod
+    def _choose(cls, port: Any, firmware: str | None) -> Any:
+        _checks.one_of("firmware", firmware, ("iio", None))
+        return AD5940Iio if firmware or port == "emulator:iio" else cls
 
     def command(self, word: str, *numbers: int) -> list[str]:
         """Send a command with up to two numbers, and return the lines of its reply."""

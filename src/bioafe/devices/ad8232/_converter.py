@@ -26,11 +26,18 @@ class Converter:
             "supply_mv": _checks.positive("supply_mv", supply_mv),
         }
         self._may_widen, self._has_vref = bits is None, vref_mv is not None
+        self._has_bits = bits is not None
         self.assumed: list[str] = []
 
     @property
     def top(self) -> int:
         return int((1 << self.settings["bits"]) - 1)
+
+    def adopt(self, bits: int, vref_mv: float) -> None:
+        """What a sketch says of itself, where the user has not."""
+        said = {} if self._has_bits else {"bits": bits}
+        self.settings = self.settings | said | ({} if self._has_vref else {"vref_mv": vref_mv})
+        self._may_widen, self.assumed = False, []
 
     def find_wider(self, codes: Values, *, more: bool) -> tuple[int, bool]:
         """How many come before readings that do not fit, and whether there are three of those in a

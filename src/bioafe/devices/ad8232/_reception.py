@@ -35,6 +35,8 @@ class MeasuringReception(Reception):
         self._is_timed, self._broke_s = False, math.inf  # the last break's length
 
     def feed(self, chunk: Chunk) -> list[Any]:
+        if self.decoder._announcement:  # its timer and its counter know better than arrivals
+            return self.release() + super().feed(chunk)
         if self._is_break(chunk):
             before, after = chunk.data[: chunk.pause_at], chunk.data[chunk.pause_at :]
             events = self._take(self.decoder.feed(before) + self.decoder._break(chunk.pause_s))
@@ -70,6 +72,8 @@ class MeasuringReception(Reception):
             if any(gap.cause == "reset" for gap in block.gaps):
                 self._arrivals, self._steady_from = [], len(self._held) + place
         events = self._take(events)
+        if self.decoder._announcement:
+            return self.release() + events
         if not (blocks and chunk.arrived_s):
             return events
         self._is_timed, stats = "time_s" in blocks[-1], self.stats

@@ -67,7 +67,7 @@ class AD8232(LineDriver):
 
     @property
     def rate_hz(self) -> float | None:
-        """As given, or as last measured once the first block has come."""
+        """As given or announced, or as last measured once the first block has come."""
         rate_hz: float | None = self._receiver.decoder._rate_hz
         return rate_hz
 

@@ -12,20 +12,21 @@ from bioafe.devices._shared.decoding.learning import Handler
 from bioafe.devices._shared.decoding.lines import NOT_FINITE, Rows
 from bioafe.devices.ad8232 import _leads
 from bioafe.devices.ad8232._converter import Converter
-from bioafe.devices.ad8232._readings import ReadingsDecoder
+from bioafe.devices.ad8232._sampler import SamplerDecoder
 
 __all__ = ["Decoder"]
 
 _STARTING = re.compile(r"start|ready|init|boot|setup|begin|hello", re.IGNORECASE)
 
 
-class Decoder(ReadingsDecoder):
+class Decoder(SamplerDecoder):
     """Gives Blocks of `ecg_mv` at the electrodes, `code`, `leads_off` and `clipped`, and `time_s`
     if the sketch prints a time. While the leads are off, `ecg_mv` and `code` are NaN.
 
     The layout is learned from the first lines, unless `line` gives it. The defaults are a SparkFun
     board on an Arduino Uno: 10 bits at 5000 mV, or 12 at 3300 if readings go above 1023. Without
     `time_unit`, a label decides, or else times with a point are seconds and others milliseconds.
+    Our own sampler sketch announces its rate, bits and reference.
     """
 
     _STOCK_LINES_WAIT = _MAY_BATCH = True

@@ -152,9 +152,10 @@ class _Log:
         if text.stamps is not None:  # with those of the lines that the decoder may have held back
             kept = self._stamps[-1000:]
             self._stamps, self._stamps_from = np.r_[kept, text.stamps], text.first_line - len(kept)
+        is_paced = bool(getattr(self._decoder, "_announcement", None))  # by a timer, not by USB
         kinds: dict[object, list[Block]] = {}
         for block, line, height in blocks:
-            if len(self._stamps) and "time_s" not in block:
+            if len(self._stamps) and "time_s" not in block and not is_paced:
                 lines = line - self._stamps_from + height * np.arange(len(block))
                 block._arrays["time_s"] = self._stamps[lines.clip(0, len(self._stamps) - 1)]
             kinds.setdefault(kind_of(block), []).append(block)

@@ -94,6 +94,10 @@ class LearningDecoder(HoldingDecoder):
     def _header(self) -> str | None:
         return self._learner.headers.used
 
+    def _recall(self, header: str) -> None:
+        """The `_header` of a decoder that saw what came before."""
+        self._learner.headers.note_text(header)
+
     # ---- Data lines ----
 
     def _take_run(self, text: bytes, at: int, end: int, line_end: int, is_final: bool) -> int:

@@ -28,6 +28,7 @@ def describe(device: str, decoder: Any, request: Request) -> list[str]:
     """What this decoder has assumed of the board."""
     used = _defaults(device) | (decoder._converter.settings if device == "ad8232" else {})
     settled = {*request.settings, *["sample_period_us"] * bool(request.rate_hz)}
+    settled |= {"bits", "vref_mv"} if getattr(decoder, "_announcement", None) else set()
     guessed = {name: value for name, value in used.items() if value and name not in settled}
     listed = ", ".join(
         f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
