@@ -107,7 +107,7 @@ class AD5933Panel(Panel):
 
     def _sweep(self) -> None:
         measure = self._measurement(1)
-        self._bench.run(lambda: self._bench.show_result(measure(_EMULATED_LOAD)[0]))
+        self._bench.sweep(lambda: measure(_EMULATED_LOAD)[0])
 
     def _ask(self, then: Any, suffix: str = "") -> None:
         self._host.ask_path("Calibration", "Calibrations (*.json)", then, suffix)

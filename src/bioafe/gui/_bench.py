@@ -55,6 +55,7 @@ class Bench:
         self._stops, self._starting = 0, threading.Lock()
         self._history = History()
         self._notes: deque[str] = deque()
+        self._commands: deque[Job] = deque()
 
     # ---- Jobs ----
 
@@ -114,8 +115,8 @@ class Bench:
     def connect(self, name: str, port: str, settings: dict[str, Any], then: Job) -> None:
         def open_device() -> tuple[Any, Any]:
             with contextlib.ExitStack() as resources:
-                emulator, opened_port = start_emulator(resources, name, port)
-                device = _registry.driver(name).open(opened_port, **settings)
+                emulator, opened_port, used = start_emulator(resources, name, port, settings)
+                device = _registry.driver(name).open(opened_port, **used)
                 resources.callback(device.close)
                 self._resources = resources.pop_all()
             return device, emulator
@@ -178,6 +179,36 @@ class Bench:
         self._notes.clear()
         self.run(follow, then)
 
+    def stream_after(self, job: Job) -> None:
+        """End any stream, run this, and then stream, unless it is stopped meanwhile."""
+        if self.is_streaming:
+            self.stop()
+        stops = self._stops
+        self.run(
+            lambda: self._stops == stops and job(),
+            lambda _: self._stops == stops and self.stream(),  # type: ignore[func-returns-value]
+        )
+
+    def command(self, job: Job, then: Callable[[Any], object]) -> None:
+        """Between two blocks if it is streaming, since a driver takes commands on that thread."""
+
+        def run() -> None:
+            try:
+                self.post(functools.partial(then, job()))
+            except Exception as error:
+                self.post(functools.partial(self._fail, error))
+
+        self._commands.append(run)
+        self.run(self._run_commands)
+
+    def _run_commands(self) -> None:
+        while self._commands:
+            self._commands.popleft()()
+
+    def sweep(self, measure: Callable[[], Block]) -> None:
+        stops = self._stops
+        self.run(lambda: self._stops == stops and self.show_result(measure()))
+
     def show_result(self, block: Block) -> Block:
         """From a job: display a sweep, and keep it for export."""
         self._show([block], None, is_live=False)
@@ -192,6 +223,7 @@ class Bench:
                     self.display = display or display_for(block, is_live=is_live)
                     self._history = History()
                 self.display.feed(self._history.add(block, self._notes))
+                self._run_commands()
                 # Drawing each block of a backlog would keep it from ever being cleared.
                 if is_live and time.monotonic() - drawn_at > 0.01:
                     self.picture, drawn_at = self.display.picture(), time.monotonic()

@@ -9,11 +9,13 @@ from PySide6.QtWidgets import QComboBox, QPushButton, QVBoxLayout, QWidget
 import bioafe
 from bioafe.devices import _registry
 from bioafe.devices._shared.driver import Setting
-from bioafe.devices.ad5933 import AD5933Chip, AD5933Sketch
-from bioafe.devices.ad5933.driver import is_i2c
-from bioafe.gui._emulations import emulated_ports
 from bioafe.gui._forms import Form, row
 from bioafe.gui._panel import Host, Panel
+
+_FIRMWARES: dict[str, dict[str, str | None]] = {
+    "ad5940": {"An example that prints by itself": None, "IIO firmware, set from here": "iio"},
+    "ad5933": {"I2C, or a sketch that prints by itself": None, "Bridge sketch": "bridge"},
+}
 
 
 class ConnectionPanel(Panel):
@@ -28,6 +30,8 @@ class ConnectionPanel(Panel):
         self.ports.setToolTip("A serial port, a pyserial URL, an I2C bus or an emulator")
         for name, title in _registry.titles().items():
             self.devices.addItem(title, name)
+        self.firmwares = QComboBox()
+        self.firmwares.setAccessibleName("Firmware")
         self.rescan = self._button("Rescan", self._scan, "Look for ports again")
         self.toggle = self._button("Connect", self._toggle)
         self.expand = QPushButton("Settings")
@@ -39,6 +43,7 @@ class ConnectionPanel(Panel):
         self._box(
             "1  Connect",
             row(self.devices, self.ports),
+            self.firmwares,
             row(self.expand, self.rescan, self.toggle),
             self._holder,
         )
@@ -46,6 +51,7 @@ class ConnectionPanel(Panel):
         self._driver: Any = None
         self.devices.currentIndexChanged.connect(self._change_device)
         self.ports.currentTextChanged.connect(self._show_settings)
+        self.firmwares.currentIndexChanged.connect(self._show_settings)
 
     @property
     def device(self) -> str:
@@ -71,7 +77,7 @@ class ConnectionPanel(Panel):
     def _list_ports(self, chosen: str) -> None:
         self.ports.blockSignals(True)
         self.ports.clear()
-        self.ports.addItems(emulated_ports(self.device))
+        self.ports.addItems(_registry.emulated_ports(self.device))
         for port in self._found:
             self.ports.addItem(port.name)
             self.ports.setItemData(self.ports.count() - 1, port.description, 3)  # as its tool tip
@@ -81,6 +87,12 @@ class ConnectionPanel(Panel):
     def _change_device(self) -> None:
         port = self.ports.currentText()
         self._list_ports("emulator" if port.startswith("emulator") or not port else port)
+        self.firmwares.blockSignals(True)
+        self.firmwares.clear()
+        for title, firmware in _FIRMWARES.get(self.device, {}).items():
+            self.firmwares.addItem(title, firmware)
+        self.firmwares.blockSignals(False)
+        self.firmwares.setVisible(self.device in _FIRMWARES)
         self._show_settings()
         self._on_choice(self.device)
 
@@ -90,13 +102,15 @@ class ConnectionPanel(Panel):
         except bioafe.DeviceError as error:  # another package's
             self._host.complain(error)
             return
-        if self.device == "ad5933":
-            driver = AD5933Chip if is_i2c(self.ports.currentText()) else AD5933Sketch
+        if (port := self.ports.currentText()).startswith("emulator:"):
+            self.firmwares.setCurrentIndex(max(self.firmwares.findData(port.partition(":")[2]), 0))
+        driver = driver._choose(port, self.firmwares.currentData())
         if driver is self._driver:
             return
         self._driver, parameters = driver, inspect.signature(driver.open).parameters
         listed = _registry.driver(self.device)._SETTINGS
-        settings = [setting for setting in listed if setting.name in parameters]
+        shown = parameters.keys() - ({"firmware"} if self.device in _FIRMWARES else set())
+        settings = [setting for setting in listed if setting.name in shown]
         self.form.deleteLater()
         self.form.hide()
         self.form = Form(settings, {s.name: parameters[s.name].default for s in settings})
@@ -107,13 +121,15 @@ class ConnectionPanel(Panel):
         if self._bench.device:
             self._bench.disconnect()
         elif port := self.ports.currentText().strip():
-            self._bench.connect(self.device, port, self.form.values(), self._on_connect)
+            firmware = self.firmwares.currentData()
+            settings = self.form.values() | ({"firmware": firmware} if firmware else {})
+            self._bench.connect(self.device, port, settings, self._on_connect)
         else:
             raise ValueError("choose a port")
 
     def refresh(self) -> None:
         is_free = not self._bench.device and not self._bench.busy
-        for widget in (self.devices, self.ports, self.rescan, self.form):
+        for widget in (self.devices, self.ports, self.firmwares, self.rescan, self.form):
             widget.setEnabled(is_free)
         self.toggle.setText("Disconnect" if self._bench.device else "Connect")
         self.toggle.setEnabled(is_free or bool(self._bench.device))

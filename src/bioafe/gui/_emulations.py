@@ -1,33 +1,26 @@
-"""The emulators that the list of ports offers."""
+"""Starts an emulator for the window, which keeps hold of it to change its load."""
 
 import contextlib
 from typing import Any
 
 import bioafe
-from bioafe.devices._registry import DRIVERS
+from bioafe.devices._registry import DRIVERS, emulator_settings
 from bioafe.devices.ad5933 import EmulatedBus
 from bioafe.devices.ad5933.driver import I2C_EMULATOR
 
-_VARIANTS: dict[str, dict[str, dict[str, Any]]] = {
-    "ad5940": {
-        "emulator:sweep": {"firmware": "impedance"},
-        "emulator:ecg": {"firmware": "ecg"},
-        "emulator:eda": {"firmware": "eda"},
-    },
-    "ad5933": {I2C_EMULATOR: {}},
-}
+_STEERED = ("iio", "bridge")
 
 
-def emulated_ports(device: str) -> list[str]:
-    return ["emulator", *_VARIANTS.get(device, ())]
-
-
-def start_emulator(resources: contextlib.ExitStack, device: str, port: str) -> tuple[Any, Any]:
-    """The emulator, if the port names one, and what to open."""
-    if port not in emulated_ports(device) or device not in DRIVERS:
-        return None, port
+def start_emulator(
+    resources: contextlib.ExitStack, device: str, port: str, settings: dict[str, Any]
+) -> tuple[Any, Any, dict[str, Any]]:
+    """The emulator, if the port names one, and what to open with which settings."""
+    if device not in DRIVERS or (emulated := emulator_settings(device, port)) is None:
+        return None, port, settings
     if port == I2C_EMULATOR:
-        return (bus := EmulatedBus()), bus
-    settings = _VARIANTS.get(device, {}).get(port, {})
-    emulator = resources.enter_context(bioafe.emulate(device, **settings))
-    return emulator, emulator.port
+        return (bus := EmulatedBus()), bus, settings
+    if (firmware := emulated.get("firmware", settings.get("firmware"))) in _STEERED:
+        emulated["firmware"], settings = firmware, settings | {"firmware": firmware}
+    emulated |= {"crosspoint": True} if "electrodes" in settings else {}
+    emulator = resources.enter_context(bioafe.emulate(device, **emulated))
+    return emulator, emulator.port, settings

@@ -18,6 +18,7 @@ class Host(Protocol):
     def complain(self, error: Exception) -> None: ...
     def tell(self, text: str) -> None: ...
     def refresh(self) -> None: ...
+    def stop_all(self) -> None: ...
     def ask_path(
         self, title: str, kinds: str, then: Callable[[str], object], suffix: str = ""
     ) -> None: ...
@@ -35,6 +36,9 @@ class Panel(QWidget):
 
     def begin(self) -> None:
         """The instrument has just been connected."""
+
+    def stop(self) -> None:
+        """STOP was pressed, and any stream is ending."""
 
     def _button(self, text: str, action: Callable[[], object], tip: str = "") -> QPushButton:
         return button(text, lambda: self._host.attempt(action), tip)

@@ -23,6 +23,7 @@ from bioafe.devices.stimulator import SafetyKeyError
 from bioafe.errors import Error
 from bioafe.gui import _dialogs
 from bioafe.gui._ad5933_panel import AD5933Panel
+from bioafe.gui._ad5940_panel import AD5940Panel
 from bioafe.gui._bench import Bench
 from bioafe.gui._canvas import Canvas
 from bioafe.gui._connection import ConnectionPanel, FilePanel
@@ -32,7 +33,11 @@ from bioafe.gui._status import Readouts, Status
 from bioafe.gui._stimulator_panel import StimulatorPanel
 from bioafe.gui._toolbar import Toolbar
 
-_PANELS: dict[str, type[Panel]] = {"stimulator": StimulatorPanel, "ad5933": AD5933Panel}
+_PANELS: dict[str, type[Panel]] = {
+    "stimulator": StimulatorPanel,
+    "ad5933": AD5933Panel,
+    "ad5940": AD5940Panel,
+}
 _TICK_MS, _STATUS_S = 8, 0.25
 _KEY_EVENTS = (QEvent.Type.KeyPress, QEvent.Type.ShortcutOverride)
 _DOUBT = "CURRENT MAY STILL BE ON. Switch the stimulator off."
@@ -64,7 +69,7 @@ class Window(QMainWindow):
             plain_label("", role) for role in ("error", "warning", "note")
         )
         self.live, self.remark = plain_label("CURRENT IS ON", "live"), plain_label()
-        self.stop = button("STOP", self.bench.stop, "Stops the current or the stream, as Esc does")
+        self.stop = button("STOP", self.stop_all, "Stops the current or the stream, as Esc does")
         self.switched_off = button("It is switched off", self._acknowledge)
         self.doubt = row(plain_label(_DOUBT, "doubt"), self.switched_off)
         self.switched_off.setMaximumWidth(160)
@@ -224,11 +229,15 @@ class Window(QMainWindow):
 
     # ---- Stopping ----
 
+    def stop_all(self) -> None:
+        self.bench.stop()
+        self.panel.stop()
+
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         """Esc stops wherever the focus is: in a list, a cell or a dialog too."""
         key = event.key() if isinstance(event, QKeyEvent) and event.type() in _KEY_EVENTS else None
         if key == Qt.Key.Key_Escape and (self.bench.busy or self.bench.is_in_doubt):
-            self.bench.stop()
+            self.stop_all()
         return False
 
     def closeEvent(self, event: QCloseEvent) -> None:
