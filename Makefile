@@ -8,7 +8,7 @@ CORE := $(wildcard csrc/*.c)
 CORE_HEADERS := $(wildcard csrc/*.h csrc/include/*.h)
 C_TESTS := $(wildcard tests/c/*.c)
 C_FILES := $(CORE) $(CORE_HEADERS) $(C_TESTS) $(wildcard tests/c/*.h tests/c/*/*.h tests/fuzz/*.[ch]) \
-	$(wildcard examples/*.c src/bioafe/include/*_python.h)
+	$(wildcard tests/rigs/*.c examples/*.c examples/arduino/*/*.ino src/bioafe/include/*_python.h)
 BRIDGE := $(wildcard $(addprefix src/bioafe/_core/*.,pyx pxi pxd) src/bioafe/include/*_python.h)
 
 C_FLAGS := -std=c11 -ffp-contract=off -pthread -Icsrc/include -Wall -Wextra -Werror

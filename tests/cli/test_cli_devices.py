@@ -11,7 +11,7 @@ import serial
 
 import bioafe
 from bioafe.cli._shared import columns
-from bioafe.devices.ad5933 import EmulatedBus, _chip
+from bioafe.devices.ad5933 import EmulatedBus, _buses
 
 
 def test_stream_prints_csv(run):
@@ -53,7 +53,7 @@ def test_calibrate_asks_for_each_load_and_sweep_uses_the_file(run, tmp_path, mon
             bus.configure(load=loads.pop(0))
             return "\n"
 
-    monkeypatch.setattr(_chip, "EmulatedBus", lambda **_: bus)
+    monkeypatch.setattr(_buses, "EmulatedBus", lambda **_: bus)
     monkeypatch.setattr(sys, "stdin", User())
     span = "--port emulator:i2c --start 1k --stop 50k --points 4 --log"
     status, _, err = run(f"calibrate {span} --standard 10k --second 20k --leakage -o", path)

@@ -38,7 +38,7 @@ def test_every_registered_device_is_covered():
 
 @pytest.mark.parametrize("name", CHANNELS)
 def test_open_stream_stats_and_closing_twice(name, link):
-    with open_driver(name, "emulator" if name in SERIAL else "emulator:i2c") as device:
+    with open_driver(name, "emulator:i2c" if "I2C" in name else "emulator") as device:
         assert isinstance(device, bioafe.devices.Driver)
         assert name not in SERIAL or (device._source.fd is None) == bool(link)
         with pytest.raises(ValueError, match="duration_s is -1"):

@@ -386,3 +386,71 @@ def test_without_a_screen_it_says_so(run, monkeypatch):
     for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
         monkeypatch.delenv(name, raising=False)
     assert "no screen" in run("gui")[2]
+
+
+def test_the_iio_firmware_measures_what_is_chosen(user, tmp_path):
+    window = user.window
+    panel = user.connect("ad5940", "emulator:iio", protection="1k + 15nF", amplitude_mv="100")
+    assert window.bench.emulator.record()["excitations"] == []
+    user.choose_file(window.toolbar.record, tmp_path / "run.mcap")
+    user.type(panel.steering, freq_hz="20k")
+    user.click(panel.start)
+    assert user.figure("Frequency") == 20_000
+    user.click(window.stop)
+    user.wait(panel.start.isEnabled)
+    panel.steering.fields["technique"].setCurrentText("Sweep")
+    user.type(panel.steering, amplitude_mv="300", start_hz="1k", stop_hz="200k", points="8")
+    user.click(panel.start)
+    assert "Press Start again" in window.error.text()
+    assert {mv for _, mv in window.bench.emulator.record()["excitations"]} == {100}
+    user.click(panel.start)
+    assert user.figure("R0") == pytest.approx(700, rel=0.01)
+    assert "type CF allows" in window.warning.text()
+    user.click(window.toolbar.record)
+    assert bioafe.read(tmp_path / "run.mcap", part=2)["freq_hz"][[0, -1]].tolist() == [1e3, 200e3]
+    assert not window.error.text()
+
+
+def test_commands_go_only_to_an_example_that_the_user_names(user):
+    window = user.window
+    with bioafe.emulate("ad5940", firmware="eda", load="50k") as board:
+        panel = user.connect("ad5940", board.port)
+        user.figure("Conductance")
+        user.click(window.stop, panel.start)
+        assert (board.record()["received"], panel.reset.isVisible()) == (b"", False)
+        panel.commanding.fields["example"].setCurrentText("EDA")
+        user.click(panel.reset)
+        user.wait(lambda: window.note.text() == "No baseline is removed.")
+        user.click(panel.average)
+        user.wait(lambda: window.note.text().startswith("The mean is 54,"))
+        user.type(panel.commanding, resistor_ohm="100k")
+        user.click(panel.set)
+        user.wait(lambda: user.figure("Conductance") == pytest.approx(10, rel=0.01))
+        user.click(window.stop, panel.start)
+        sent = b"rstbase getavr setbase 100000 edastop edastart".split()
+        user.wait(lambda: board.record()["received"].split() == sent and window.bench.is_streaming)
+        assert not window.error.text()
+        user.click(window.connection.toggle)
+        user.wait(lambda: window.bench.is_finished)
+
+
+def test_the_bioelec_firmware_switches_technique(user):
+    panel = user.connect("ad5940", "emulator:bioelec")
+    user.figure("|Z|")
+    panel.commanding.fields["example"].setCurrentText("BioElec")
+    panel.commanding.fields["technique"].setCurrentText("EDA")
+    user.click(panel.start)
+    assert user.figure("Conductance") == pytest.approx(8, abs=1)
+    user.click(panel.pause)
+    user.wait(lambda: user.window.bench.emulator.record()["received"] == b"switch 0\nstop\n")
+    assert not user.window.error.text()
+
+
+def test_the_bridge_is_chosen_as_a_firmware(user):
+    connection = user.window.connection
+    connection.choose("ad5933", None)
+    connection.firmwares.setCurrentIndex(1)
+    panel = user.connect("ad5933", "emulator", settling_s="0.05")
+    user.type(panel.span, start_hz="20k", points="8")
+    user.click(panel.calibrate, panel.sweep)
+    assert user.figure("R0") == pytest.approx(42e3, rel=0.05)

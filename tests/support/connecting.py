@@ -22,10 +22,13 @@ CHANNELS = {
     "ad8232": "ecg_mv",
     "stimulator": "current_ua",
     "ad5933 over I2C": "dft",
+    "ad5933 bridge": "dft",
+    "ad5940 iio": "z_ohm",
 }
 SERIAL = list(_registry.DRIVERS)
 PRINTING = [name for name in SERIAL if name != "stimulator"]
-OPTIONS = {"ad8232": {"rate_hz": 192}}
+STEERED = {name: {"firmware": name.split()[1]} for name in ("ad5933 bridge", "ad5940 iio")}
+OPTIONS = {"ad8232": {"rate_hz": 192}} | STEERED
 SETTINGS = {"aducm350": {"firmware": "magnitudes"}}  # the others fall silent by design
 
 
@@ -48,7 +51,8 @@ def open_driver(name, port, **options):
 
 @contextlib.contextmanager
 def connected(name, settings=None, *, link=None, **options):
-    started = bioafe.emulate(name, link=link, **settings or {}) if name in SERIAL else Chip()
+    settings = (settings or {}) | STEERED.get(name, {})
+    started = Chip() if "I2C" in name else bioafe.emulate(name.split()[0], link=link, **settings)
     with (
         contextlib.closing(started) as emulator,
         open_driver(name, emulator.port, **options) as device,

@@ -11,6 +11,14 @@ def decode(decoder, data, step=None):
     return [event for chunk in chunks for event in decoder.feed(chunk)] + decoder.flush()
 
 
+def genibus(data):
+    """CRC-16/GENIBUS in hex, bit by bit."""
+    crc = 0xFFFF
+    for bit in "".join(f"{byte:08b}" for byte in data):
+        crc = (crc << 1 & 0xFFFF) ^ (0x1021 * (crc >> 15 != int(bit)))
+    return f"{crc ^ 0xFFFF:04X}"
+
+
 def blocks(events):
     return [event for event in events if isinstance(event, Block)]
 
