@@ -3,12 +3,10 @@
 import contextlib
 import functools
 import itertools
-import queue
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -20,37 +18,36 @@ from bioafe.devices import _registry
 from bioafe.errors import DeviceError, RecordingError
 from bioafe.gui._displays import Display, display_for
 from bioafe.gui._emulations import start_emulator
+from bioafe.gui._export import Export
 from bioafe.gui._history import History
+from bioafe.gui._jobs import Job, Mailbox, Then, Workers
 from bioafe.gui._picture import Picture
+from bioafe.gui._storage import Storage
 
 _RETRY_S = 1.0
-
-Job = Callable[[], Any]
 
 
 class Bench:
     """Only the UI thread calls its methods, and it must call `deliver` often.
 
-    Jobs that use the instrument run one after another. Those on files have a thread of their own.
+    Jobs that use the instrument run one after another. Any other has a thread of its own.
     """
 
     def __init__(self, on_error: Callable[[Exception], None]) -> None:
         self.name: str | None = None
         self.device: Any = None
         self.emulator: Any = None
-        self.recorder: bioafe.io.Recorder | None = None
         self.picture, self.display = Picture(), Display(is_live=True)
         self.is_streaming = False
-        self.busy = self.saving = 0  # unfinished jobs: on the instrument, and all others
         self.rate_hz: float | None = None
         self.is_in_doubt = False  # current may be flowing, until the user says that it is not
         self._is_leaving = self._is_unplugged = False
-        self._stopping, self._stopped_at = 0, 0.0
+        self._stopped_at = 0.0
         self._on_error = on_error
-        self._device_worker = ThreadPoolExecutor(1, "bioafe bench")
-        self._file_worker = ThreadPoolExecutor(1, "bioafe files")
-        self._stoppers = ThreadPoolExecutor(8, "bioafe stop")
-        self._results: queue.SimpleQueue[Job] = queue.SimpleQueue()
+        self._mailbox = Mailbox()
+        self._device_worker = Workers(1, "bench", self._mailbox, self._fail)
+        self._stoppers = Workers(8, "stop", self._mailbox, self._fail)
+        self.storage = Storage(Workers(1000, "files", self._mailbox, self._fail))
         self._resources = contextlib.ExitStack()
         self._stops, self._starting = 0, threading.Lock()
         self._history = History()
@@ -61,52 +58,46 @@ class Bench:
 
     def post(self, call: Job) -> None:
         """From any thread: have the UI thread call this."""
-        self._results.put(call)
+        self._mailbox.post(call)
 
     def deliver(self) -> bool:
         """Whether anything had finished."""
-        count = self._results.qsize()
-        for _ in range(count):
-            self._results.get()()
+        has_news = self._mailbox.deliver()
         is_settled = not (self.busy or self._stopping)
         if self._is_leaving and is_settled and (self._is_unplugged or not self.is_in_doubt):
             self._close_device()
         elif self.is_in_doubt and is_settled and time.monotonic() - self._stopped_at > _RETRY_S:
             self.stop()
-        return count > 0
+        return has_news
+
+    @property
+    def busy(self) -> bool:
+        return self._device_worker.unfinished > 0
+
+    @property
+    def saving(self) -> bool:
+        return self.storage.workers.unfinished > 0
+
+    @property
+    def _stopping(self) -> bool:
+        return self._stoppers.unfinished > 0
 
     @property
     def is_finished(self) -> bool:
         return not (self.device or self.busy or self.saving or self._stopping or self.is_in_doubt)
 
-    def run(self, job: Job, then: Callable[[Any], object] | None = None) -> None:
-        self._submit(self._device_worker, "busy", job, then)
+    def run(self, job: Job, then: Then = None) -> None:
+        self._device_worker.start(job, then)
 
-    def save(self, job: Job, then: Callable[[Any], object] | None = None) -> None:
-        self._submit(self._file_worker, "saving", job, then)
-
-    def _submit(
-        self,
-        worker: ThreadPoolExecutor,
-        counter: str,
-        job: Job,
-        then: Callable[[Any], object] | None,
-    ) -> None:
-        def conclude(outcome: Any) -> None:
-            setattr(self, counter, getattr(self, counter) - 1)
-            if error := outcome.exception():
-                self._fail(error)
-            elif then:
-                then(outcome.result())
-
-        setattr(self, counter, getattr(self, counter) + 1)
-        worker.submit(job).add_done_callback(lambda done: self.post(lambda: conclude(done)))
+    def save(self, job: Job, then: Then = None) -> None:
+        self.storage.workers.start(job, then)
 
     def _fail(self, error: Exception) -> None:
         self.is_in_doubt |= SWITCH_OFF in str(error)
         self._on_error(error)
         if isinstance(error, RecordingError):
-            self.end_recording()
+            if self.recorder and self.recorder._failure:  # it may be about an earlier one
+                self.storage.end_recording()
         elif isinstance(error, DeviceError) and "lost the connection" in str(error):
             self._is_leaving = self._is_unplugged = bool(self.device)
 
@@ -134,7 +125,7 @@ class Bench:
 
     def _close_device(self) -> None:
         self._is_leaving = self._is_unplugged = False
-        recorder, self.recorder = self.recorder, None
+        recorder, self.storage.recorder = self.recorder, None
         self.name = self.device = self.emulator = None
 
         def close() -> None:
@@ -154,18 +145,16 @@ class Bench:
             device._stop_if_possible()
 
         if device:
-            self._submit(self._stoppers, "_stopping", stop_device, None)
+            self._stoppers.start(stop_device)
 
     def stream(
-        self,
-        duration_s: float | None = None,
-        display: Display | None = None,
-        then: Callable[[Any], object] | None = None,
+        self, duration_s: float | None = None, display: Display | None = None, then: Then = None
     ) -> None:
         device, stops = self.device, self._stops
 
         def follow() -> None:
             try:
+                self.storage.wait_for_recorder()
                 with self._starting:
                     if self._stops != stops:
                         return
@@ -207,12 +196,13 @@ class Bench:
 
     def sweep(self, measure: Callable[[], Block]) -> None:
         stops = self._stops
-        self.run(lambda: self._stops == stops and self.show_result(measure()))
 
-    def show_result(self, block: Block) -> Block:
-        """From a job: display a sweep, and keep it for export."""
-        self._show([block], None, is_live=False)
-        return block
+        def show() -> None:
+            self.storage.wait_for_recorder()
+            if self._stops == stops:
+                self._show([measure()], None, is_live=False)
+
+        self.run(show)
 
     def _show(self, blocks: Iterable[Block], display: Display | None, *, is_live: bool) -> None:
         kind, drawn_at = None, 0.0
@@ -248,42 +238,28 @@ class Bench:
                 raise bioafe.FormatError(f"{path} holds no samples")
             self._show(itertools.chain([first], rest), None, is_live=False)
             history, hidden = self._history, self.display.hidden()
-            history.reread, rows = reread, history.rows + history.dropped_rows
+            history.path, history.reread = Path(path), reread
+            rows = history.rows + history.dropped_rows
             return history.blocks[-1].meta | {"rows": rows, "hidden": hidden}
 
         self.run(read, then)
 
-    def check_target(self, path: str) -> None:
-        if self.recorder and Path(path).resolve() == self.recorder.path.resolve():
-            raise ValueError(f"{path} is being recorded to; choose another name")
+    def export(self, path: str, then: Callable[[Export], object]) -> None:
+        self.storage.start_export(path, self._history, then)
 
-    def export(self, path: str, then: Callable[[Any], object]) -> None:
-        """`then` is told how many rows were written, and how many earlier ones are gone."""
-        history = self._history
-        blocks, reread, dropped = history.blocks.copy(), history.reread, history.dropped_rows
-
-        def write() -> tuple[int, int]:
-            bioafe.write(path, reread() if reread else blocks, force=True)
-            rows = sum(map(len, blocks))
-            return (rows + dropped, 0) if reread else (rows, dropped)
-
-        self.save(write, then)
+    @property
+    def recorder(self) -> bioafe.io.Recorder | None:
+        return self.storage.recorder
 
     def record(self, path: str) -> None:
         if not (device := self.device):
             raise ValueError("connect an instrument first")
 
-        def adopt(recorder: bioafe.io.Recorder) -> None:
-            self.recorder = recorder
+        def check() -> None:
             if self.device is not device:
-                self.end_recording()
+                self.storage.end_recording()
 
-        self.save(lambda: bioafe.record(device, path, force=True), adopt)
-
-    def end_recording(self, then: Callable[[Any], object] | None = None) -> None:
-        recorder, self.recorder = self.recorder, None
-        if recorder:
-            self.save(recorder.close, then)
+        self.storage.start_recording(device, path, check)
 
     def mark(self, text: str) -> None:
         if self.is_streaming:
@@ -292,5 +268,5 @@ class Bench:
             self.recorder.mark(text)
 
     def close(self) -> None:
-        for worker in (self._device_worker, self._file_worker, self._stoppers):
+        for worker in (self._device_worker, self.storage.workers, self._stoppers):
             worker.shutdown(wait=False)

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable
+from pathlib import Path
 
 from bioafe import _clipping
 from bioafe.block import Block, Marker
@@ -10,11 +11,12 @@ KEPT_ROWS = 1_000_000  # about what a sheet holds
 
 
 class History:
-    """Of one kind of block. `reread` gives all of them again, if they came from a file."""
+    """Of one kind of block. `reread` gives all of them again, if they came from `path`."""
 
     def __init__(self) -> None:
         self.blocks: deque[Block] = deque()
         self.rows = self.dropped_rows = 0
+        self.path: Path | None = None
         self.reread: Callable[[], Iterable[Block]] | None = None
 
     def add(self, block: Block, notes: deque[str]) -> Block:

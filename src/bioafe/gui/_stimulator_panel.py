@@ -106,8 +106,7 @@ class StimulatorPanel(Panel):
         return lambda value: setattr(self, name, value)
 
     def _sweep(self) -> None:
-        device = self._bench.device
-        self._bench.run(lambda: self._bench.show_result(device.sweep_impedance()))
+        self._bench.sweep(self._bench.device.sweep_impedance)
 
     def _save(self) -> None:
         device, measured_ohm = self._bench.device, self._measured_ohm

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from PySide6.QtCore import QBuffer
-from PySide6.QtWidgets import QLineEdit, QWidget
+from PySide6.QtCore import QBuffer, Qt
+from PySide6.QtWidgets import QLabel, QLineEdit, QProgressBar, QWidget
 
 from bioafe import _files
-from bioafe.gui._forms import row
+from bioafe.gui._export import Export
+from bioafe.gui._forms import button, row
 from bioafe.gui._panel import Host, Panel
 
 _RECORDINGS = "Raw recording (*.mcap);;CSV (*.csv)"
@@ -42,12 +43,13 @@ class Toolbar(Panel):
         self.record.setText("End recording" if bench.recorder else "Record…")
         for widget in (self.note, self.mark):
             widget.setEnabled(bench.is_streaming or bool(bench.recorder))
-        self.export.setEnabled(bench.has_data)
+        self.export.setEnabled(bench.has_data and not bench.storage.export)
         self.picture.setEnabled(bool(bench.picture.panes))
 
     def _toggle_recording(self) -> None:
         if recorder := self._bench.recorder:
-            self._bench.end_recording(lambda _: self._host.tell(f"Recorded {recorder.path}."))
+            text = f"Recorded {recorder.path}."
+            self._bench.storage.end_recording(lambda _: self._host.tell(text))
         else:
             self._host.ask_path("Record", _RECORDINGS, self._bench.record, ".mcap")
 
@@ -56,11 +58,14 @@ class Toolbar(Panel):
         self.note.clear()
 
     def _export(self, path: str) -> None:
-        def conclude(rows: tuple[int, int]) -> None:
-            rest = f" The {rows[1]:,} before them were not kept; Record keeps all." * (rows[1] > 0)
-            self._host.tell(f"Exported {rows[0]:,} rows to {path}.{rest}")
+        def conclude(export: Export) -> None:
+            text = f"Exported {export.rows:,} rows to {path}."
+            if export.is_cancelled:
+                text = f"The export was cancelled, and nothing was written to {path}."
+            elif export.missing_rows:
+                text += f" The {export.missing_rows:,} before them were not kept; Record keeps all."
+            self._host.tell(text)
 
-        self._host.tell(f"Exporting to {path}…")
         self._bench.export(path, conclude)
 
     def _save_plot(self, path: str) -> None:
@@ -74,3 +79,30 @@ class Toolbar(Panel):
             _files.write_whole(path, bytes(buffer.data().data()), force=True)
 
         self._bench.save(write, lambda _: self._host.tell(f"Saved {path}."))
+
+
+class ExportProgress(Panel):
+    """Shown only during an export."""
+
+    def __init__(self, host: Host) -> None:
+        super().__init__(host)
+        self.label, self.bar = QLabel(textFormat=Qt.TextFormat.PlainText), QProgressBar()
+        self.label.setMaximumWidth(400)
+        self.cancel = button("Cancel export", self._cancel)
+        self._layout.addWidget(row(self.label, self.bar, self.cancel))
+
+    def _cancel(self) -> None:
+        if export := self._bench.storage.export:
+            export.cancel()
+        self.refresh()
+
+    def refresh(self) -> None:
+        export = self._bench.storage.export
+        self.setVisible(bool(export))
+        if export:
+            share = None if export.is_cancelled else export.share
+            doing = "Cancelling" if export.is_cancelled else "Exporting"
+            self.label.setText(f"{doing} {export.path.name}…")
+            self.bar.setMaximum(0 if share is None else 100)  # with 0 it only shows activity
+            self.bar.setValue(int(100 * (share or 0)))
+            self.cancel.setEnabled(not export.is_cancelled)

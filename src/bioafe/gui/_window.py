@@ -31,7 +31,7 @@ from bioafe.gui._forms import button, column, plain_label, row
 from bioafe.gui._panel import Panel, StreamPanel
 from bioafe.gui._status import Readouts, Status
 from bioafe.gui._stimulator_panel import StimulatorPanel
-from bioafe.gui._toolbar import Toolbar
+from bioafe.gui._toolbar import ExportProgress, Toolbar
 
 _PANELS: dict[str, type[Panel]] = {
     "stimulator": StimulatorPanel,
@@ -75,6 +75,7 @@ class Window(QMainWindow):
         self.switched_off.setMaximumWidth(160)
         self.readouts, self.status = Readouts(), Status()
         self.toolbar = Toolbar(self, self.canvas.widget, self.open_file)
+        self.progress = ExportProgress(self)
         self.connection = ConnectionPanel(self, self._choose_panel, self._connected)
         self.panel, self.file_panel = Panel(self), FilePanel(self)
         self._side = column(self.connection, self.file_panel)
@@ -120,7 +121,7 @@ class Window(QMainWindow):
         grid.addWidget(self.stop, 0, 2, 2, 1)
         grid.addWidget(self.canvas.widget, 2, 1, 1, 2)
         banners = column(self.remark, self.live, self.doubt, self.error, self.warning, self.note)
-        grid.addWidget(banners, 3, 1, 1, 2)
+        grid.addWidget(column(banners, self.progress), 3, 1, 1, 2)
         grid.setRowStretch(2, 1)
         self.error.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.status.setIndent(8)
@@ -166,13 +167,13 @@ class Window(QMainWindow):
     ) -> None:
         def use(path: str) -> None:
             if suffix:
-                self.bench.check_target(path)
+                self.bench.storage.check_target(path)
             then(path)
 
         _dialogs.ask_path(self, title, kinds, lambda path: self.attempt(lambda: use(path)), suffix)
 
     def refresh(self) -> None:
-        for panel in (self.connection, self.panel, self.file_panel, self.toolbar):
+        for panel in (self.connection, self.panel, self.file_panel, self.toolbar, self.progress):
             panel.refresh()
         self.live.setVisible(self.bench.is_streaming and self.bench.name == "stimulator")
         self.doubt.setVisible(self.bench.is_in_doubt)
