@@ -8,8 +8,8 @@ from bioafe.devices._shared.driver import Setting
 from bioafe.devices._shared.sweeps import next_sweeps
 from bioafe.devices.ad5933 import AD5933Chip, Calibration
 from bioafe.errors import DeviceError
-from bioafe.gui._forms import Form, plain_label, row
-from bioafe.gui._panel import Host, Panel
+from bioafe.gui._forms import Form, column, plain_label, row
+from bioafe.gui._panel import Host, InstrumentPanel
 from bioafe.gui._picture import quantity
 
 _SPAN = (
@@ -26,7 +26,7 @@ _EMULATED_LOAD = "12k + (30k | 220pF)"
 _REPEATS = 4
 
 
-class AD5933Panel(Panel):
+class AD5933Panel(InstrumentPanel):
     def __init__(self, host: Host) -> None:
         super().__init__(host)
         self.span = Form(_SPAN, {"start_hz": 5000, "stop_hz": 100_000, "points": 40})
@@ -38,13 +38,12 @@ class AD5933Panel(Panel):
         self.calibrate = self._button("Calibrate", self._calibrate)
         self.save = self._button("Save…", lambda: self._ask(self._save, ".json"))
         self.load = self._button("Open…", lambda: self._ask(self._load))
-        self._box(
-            "3  Calibrate", self.guide, self.standard, row(self.calibrate, self.save, self.load)
-        )
+        self._box("3  Calibration", self.standard, row(self.save, self.load))
 
         self.sweep = self._button("Sweep", self._sweep)
         self.start = self._button("Run", self._bench.stream, "Measure again and again")
-        self._box("4  Measure", row(self.sweep, self.start))
+        steps = row(self.calibrate, self.sweep, self.start)
+        self.pinned = column(self.guide, steps, title="4  Measure")
 
     def refresh(self) -> None:
         device = self._bench.device

@@ -4,8 +4,8 @@ from typing import Any
 
 from bioafe.devices._shared.driver import Setting
 from bioafe.devices.ad5940 import AD5940Iio
-from bioafe.gui._forms import Form, plain_label, row
-from bioafe.gui._panel import Host, Panel
+from bioafe.gui._forms import Form, column, plain_label, row
+from bioafe.gui._panel import Host, InstrumentPanel
 from bioafe.gui._picture import quantity
 
 _ONE, _SWEEP = "One frequency", "Sweep"
@@ -27,7 +27,7 @@ _COMMANDING = (
 )
 
 
-class AD5940Panel(Panel):
+class AD5940Panel(InstrumentPanel):
     def __init__(self, host: Host) -> None:
         super().__init__(host)
         self._excess: str | None = None  # that the user has been told of
@@ -46,8 +46,10 @@ class AD5940Panel(Panel):
         self._baseline = row(self.reset, self.set, self.average)
         self.start = self._button("Start", self._start)
         self.pause = self._button("Stop measuring", host.stop_all, "As STOP does")
+        self._unconnected = plain_label("The choices appear once it is connected.", "help")
         forms = self.steering, self._unchecked, self.commanding, self._baseline
-        self._box("2  Acquire", *forms, row(self.start, self.pause))
+        self._box("2  Technique", self._unconnected, *forms)
+        self.pinned = column(row(self.start, self.pause), title="3  Acquire")
 
     @property
     def _is_steered(self) -> bool:
@@ -80,6 +82,7 @@ class AD5940Panel(Panel):
         more = {_EDA: "resistor_ohm", _BIOELEC: "technique"}.get(example, "")
         self.commanding.show_only(("example", more))
         self.commanding.setVisible(bool(device) and not self._is_steered)
+        self._unconnected.setVisible(not device)
         self._baseline.setVisible(example == _EDA)
         self.pause.setVisible(example != _PRINTS)
         self.start.setEnabled(bool(device) and (not self._bench.busy or example != _PRINTS))

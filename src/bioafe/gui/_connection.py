@@ -4,12 +4,12 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from PySide6.QtWidgets import QComboBox, QPushButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QComboBox, QPushButton
 
 import bioafe
 from bioafe.devices import _registry
 from bioafe.devices._shared.driver import Setting
-from bioafe.gui._forms import Form, row
+from bioafe.gui._forms import Form, column, row
 from bioafe.gui._panel import Host, Panel
 
 _FIRMWARES: dict[str, dict[str, str | None]] = {
@@ -36,16 +36,14 @@ class ConnectionPanel(Panel):
         self.toggle = self._button("Connect", self._toggle)
         self.expand = QPushButton("Settings")
         self.expand.setCheckable(True)
-        self.form, self._holder = Form([]), QWidget()
-        QVBoxLayout(self._holder).setContentsMargins(0, 0, 0, 0)
-        self._holder.hide()
-        self.expand.toggled.connect(self._holder.setVisible)
+        self.form, self.settings = Form([]), column(title="Settings")  # the window places it
+        self.settings.hide()
+        self.expand.toggled.connect(self.settings.setVisible)
         self._box(
             "1  Connect",
             row(self.devices, self.ports),
             self.firmwares,
             row(self.expand, self.rescan, self.toggle),
-            self._holder,
         )
         self._found: list[bioafe.transport.Port] = []
         self._driver: Any = None
@@ -114,7 +112,7 @@ class ConnectionPanel(Panel):
         self.form.deleteLater()
         self.form.hide()
         self.form = Form(settings, {s.name: parameters[s.name].default for s in settings})
-        if layout := self._holder.layout():
+        if layout := self.settings.layout():
             layout.addWidget(self.form)
 
     def _toggle(self) -> None:

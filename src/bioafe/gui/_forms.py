@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from PySide6.QtCore import QEvent, QObject, Qt
+from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import (
     QCheckBox,
     QComboBox,
@@ -29,6 +30,7 @@ def plain_label(text: str = "", role: str = "") -> QLabel:
     """Whatever a file or a board says is shown as text, and never as markup."""
     label = QLabel(text, wordWrap=True, textFormat=Qt.TextFormat.PlainText)
     label.setProperty("role", role)
+    label.setMinimumWidth(1)  # or a long path would widen the window
     return label
 
 
@@ -48,13 +50,15 @@ def row(*widgets: QWidget) -> QWidget:
     return holder
 
 
-def column(*widgets: QWidget, title: str | None = None) -> QWidget:
+def column(*widgets: QWidget, title: str | None = None, is_at_top: bool = False) -> QWidget:
     holder = QWidget() if title is None else QGroupBox(title)
     layout = QVBoxLayout(holder)
     layout.setSpacing(4)
     layout.setContentsMargins(*[0 if title is None else 6] * 4)
     for widget in widgets:
         layout.addWidget(widget)
+    if is_at_top:
+        layout.addStretch(1)
     return holder
 
 
@@ -139,13 +143,18 @@ def _title(name: str) -> tuple[str, str]:
     return title[0].upper() + title[1:], unit
 
 
+class _Choice(QComboBox):
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()  # scrolling the panel past it must not change a setting
+
+
 def _field(setting: Setting, default: Any, on_change: Callable[[], object]) -> QWidget:
     if setting.kind is bool:
         box = QCheckBox()
         box.toggled.connect(lambda: on_change())
         return box
     if setting.choices:
-        choice = QComboBox()
+        choice = _Choice()
         choice.addItems([""] * (default is None) + list(setting.choices))
         choice.setCurrentText(default or "")
         choice.currentTextChanged.connect(lambda: on_change())

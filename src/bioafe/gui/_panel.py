@@ -34,12 +34,6 @@ class Panel(QWidget):
     def refresh(self) -> None:
         """Enable what is allowed now."""
 
-    def begin(self) -> None:
-        """The instrument has just been connected."""
-
-    def stop(self) -> None:
-        """STOP was pressed, and any stream is ending."""
-
     def _button(self, text: str, action: Callable[[], object], tip: str = "") -> QPushButton:
         return button(text, lambda: self._host.attempt(action), tip)
 
@@ -48,13 +42,27 @@ class Panel(QWidget):
         return box
 
 
-class StreamPanel(Panel):
+class InstrumentPanel(Panel):
+    """Its settings may be scrolled out of sight. What it takes to start is `pinned` below them."""
+
+    def __init__(self, host: Host) -> None:
+        super().__init__(host)
+        self.pinned = column()
+
+    def begin(self) -> None:
+        """The instrument has just been connected."""
+
+    def stop(self) -> None:
+        """STOP was pressed, and any stream is ending."""
+
+
+class StreamPanel(InstrumentPanel):
     """For an instrument that only has to be listened to."""
 
     def __init__(self, host: Host) -> None:
         super().__init__(host)
         self.start = self._button("Start", self.begin)
-        self._box("2  Acquire", self.start)
+        self.pinned = column(self.start, title="2  Acquire")
 
     def begin(self) -> None:
         self._bench.stream()

@@ -3,6 +3,7 @@
 import time
 from collections import deque
 
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QWidget
 
 from bioafe.gui._bench import Bench
@@ -36,7 +37,8 @@ class Readouts(QWidget):
 
 class Status(QLabel):
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__(indent=8, textFormat=Qt.TextFormat.PlainText)
+        self.setMinimumWidth(1)  # or a long name would widen the window
         self._arrivals: deque[tuple[float, int]] = deque(maxlen=5)
 
     def follow(self, bench: Bench) -> None:

@@ -8,8 +8,8 @@ from bioafe import _checks
 from bioafe.devices._shared.driver import Setting
 from bioafe.devices.stimulator import Waveform
 from bioafe.devices.stimulator._hardware import Setup
-from bioafe.gui._forms import Form, plain_label, row
-from bioafe.gui._panel import Host, Panel
+from bioafe.gui._forms import Form, column, plain_label, row
+from bioafe.gui._panel import Host, InstrumentPanel
 from bioafe.gui._picture import quantity
 from bioafe.gui._scope import SPANS, Scope
 from bioafe.gui._signal_editor import SignalEditor
@@ -23,7 +23,7 @@ _SETUP = (
 _ENDINGS = {"duration": "its time was up", "stop": "you stopped it"}
 
 
-class StimulatorPanel(Panel):
+class StimulatorPanel(InstrumentPanel):
     """Start is enabled only while the device holds exactly what the panel shows."""
 
     def __init__(self, host: Host) -> None:
@@ -35,22 +35,20 @@ class StimulatorPanel(Panel):
         self.sweep = self._button("Sweep", self._sweep, "From 5 to 100 kHz")
         self.save = self._button("Save", self._save, "The device sets its voltage range from this")
         self.impedance = plain_label()
-        self._box(
-            "2  Impedance", self.frequency, row(self.measure, self.sweep, self.save), self.impedance
-        )
+        self._box("2  Impedance", self.frequency, row(self.impedance, self.sweep))
 
         self.editor = SignalEditor(host.refresh)
         self.send = self._button("Send signal", self._send, "No current flows until Start")
         self.points = self._button(
             "Open points…", self._open_points, "A table of amplitude_ua and hold_us"
         )
-        self._box("3  Signal", self.editor, row(self.points, self.send))
+        self._box("3  Signal", self.editor, self.points)
 
         self.setup = Form(
             _SETUP, vars(Setup()) | {"impedance_factor": None}, host.refresh, is_compact=True
         )
         self.apply = self._button("Apply setup", self._apply)
-        self._box("4  Setup", self.setup, self.apply)
+        self._box("4  Setup", self.setup)
 
         self.duration = Form(
             [Setting("duration_s", float, "the current stops by itself after this")],
@@ -63,7 +61,13 @@ class StimulatorPanel(Panel):
         self.start = self._button("Start current", self._start)
         self.start.setObjectName("start")
         self.next_step = plain_label()
-        self._box("5  Stimulate", self.duration, row(self.span, self.start), self.next_step)
+        self.pinned = column(
+            row(self.measure, self.save, self.send, self.apply),
+            self.duration,
+            row(self.span, self.start),
+            self.next_step,
+            title="5  Stimulate",
+        )
         self.begin()
 
     def begin(self) -> None:
@@ -89,8 +93,11 @@ class StimulatorPanel(Panel):
             part.setEnabled(not self._bench.is_streaming)
         steps = (self.start, self.apply, self.send, self.save, self.measure)
         step = next((step.text() for step in steps if step.isEnabled()), "")
+        if self.start.isEnabled() and self._sent:  # the signal's fields may be out of sight
+            step += f", {self._sent.peak_ua} µA at {quantity(self._sent.freq_hz, 'Hz')}"
+        step = step if self._bench.device else "Connect"
         step = "correct the signal" if is_saved and not self.editor.waveform else step
-        self.next_step.setText(f"Next: {step}" if step else "")
+        self.next_step.setText(f"Next: {step}" if step else " ")  # so that no button moves
         measured = self._measured_ohm if self._bench.device else None
         state = "saved" if measured == self._saved_ohm else "not saved yet"
         self.impedance.setText(

@@ -9,14 +9,7 @@ from typing import Any
 
 from PySide6.QtCore import QEvent, QObject, QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QKeyEvent
-from PySide6.QtWidgets import (
-    QApplication,
-    QGridLayout,
-    QMainWindow,
-    QScrollArea,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtWidgets import QApplication, QGridLayout, QMainWindow, QWidget
 
 from bioafe._guard import SWITCH_OFF
 from bioafe.devices.stimulator import SafetyKeyError
@@ -28,17 +21,19 @@ from bioafe.gui._bench import Bench
 from bioafe.gui._canvas import Canvas
 from bioafe.gui._connection import ConnectionPanel, FilePanel
 from bioafe.gui._forms import button, column, plain_label, row
-from bioafe.gui._panel import Panel, StreamPanel
+from bioafe.gui._panel import InstrumentPanel, StreamPanel
+from bioafe.gui._scroller import Scroller
 from bioafe.gui._status import Readouts, Status
 from bioafe.gui._stimulator_panel import StimulatorPanel
 from bioafe.gui._toolbar import ExportProgress, Toolbar
 
-_PANELS: dict[str, type[Panel]] = {
+_PANELS: dict[str, type[InstrumentPanel]] = {
     "stimulator": StimulatorPanel,
     "ad5933": AD5933Panel,
     "ad5940": AD5940Panel,
 }
 _TICK_MS, _STATUS_S = 8, 0.25
+_FRAME = QSize(6, 78)  # a title bar, and a task bar that the system may not report
 _KEY_EVENTS = (QEvent.Type.KeyPress, QEvent.Type.ShortcutOverride)
 _DOUBT = "CURRENT MAY STILL BE ON. Switch the stimulator off."
 _STYLE = """
@@ -77,8 +72,8 @@ class Window(QMainWindow):
         self.toolbar = Toolbar(self, self.canvas.widget, self.open_file)
         self.progress = ExportProgress(self)
         self.connection = ConnectionPanel(self, self._choose_panel, self._connected)
-        self.panel, self.file_panel = Panel(self), FilePanel(self)
-        self._side = column(self.connection, self.file_panel)
+        self.panel, self.file_panel = InstrumentPanel(self), FilePanel(self)
+        self._forms, self._pinned = column(self.connection.settings, self.file_panel), column()
         self._arrange()
 
         # Drivers and readers warn from their threads.
@@ -103,30 +98,26 @@ class Window(QMainWindow):
         self.stop.setObjectName("stop")
         self.stop.setFixedSize(180, 84)
         self.file_panel.hide()
-        side = QWidget()
-        layout = QVBoxLayout(side)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self._side)
-        layout.addStretch(1)
-        self._scroll = QScrollArea(widgetResizable=True)
-        self._scroll.setFrameShape(QScrollArea.Shape.NoFrame)
-        self._scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self._scroll.setFixedWidth(350)
-        self._scroll.setWidget(side)
+        self._scroll = Scroller(self._forms)
+        self.connection.expand.toggled.connect(lambda: self._scroll.ensureVisible(0, 0))
+        side = column(self.connection, self._scroll, self._pinned, is_at_top=True)
+        side.setFixedWidth(360)
+        self._messages = Scroller(column(self.error, self.warning, self.note))
+        self._messages.setMaximumHeight(150)
+        banners = column(self.remark, self.live, self.doubt, self._messages, self.progress)
         self.setCentralWidget(centre := QWidget())
         grid = QGridLayout(centre)
-        grid.addWidget(self._scroll, 0, 0, 4, 1)
+        grid.setContentsMargins(8, 6, 8, 0)
+        grid.addWidget(side, 0, 0, 4, 1)
         grid.addWidget(self.toolbar, 0, 1)
         grid.addWidget(self.readouts, 1, 1)
         grid.addWidget(self.stop, 0, 2, 2, 1)
         grid.addWidget(self.canvas.widget, 2, 1, 1, 2)
-        banners = column(self.remark, self.live, self.doubt, self.error, self.warning, self.note)
-        grid.addWidget(column(banners, self.progress), 3, 1, 1, 2)
+        grid.addWidget(banners, 3, 1, 1, 2)
         grid.setRowStretch(2, 1)
         self.error.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.status.setIndent(8)
-        self.statusBar().addWidget(self.status)
-        self.resize(self.screen().availableSize().boundedTo(QSize(1360, 900)))
+        self.statusBar().addWidget(self.status, 1)
+        self.resize((self.screen().availableSize() - _FRAME).boundedTo(QSize(1360, 900)))
 
     # ---- For the panels ----
 
@@ -182,21 +173,27 @@ class Window(QMainWindow):
 
     def open_file(self, path: str, device: str | None = None) -> None:
         self.file_panel.show()
-        self.panel.setVisible(bool(self.bench.device))
+        self._show_panel(bool(self.bench.device))
         self.attempt(lambda: self.file_panel.open(path, device))
 
     def _choose_panel(self, device: str) -> None:
-        self.panel.hide()
+        self._show_panel(False)
+        self.panel.pinned.deleteLater()
         self.panel.deleteLater()
-        self.panel = Panel(self)  # a panel may refresh the window while it is being built
+        self.panel = InstrumentPanel(self)  # a panel may refresh the window while it is being built
         self.panel = _PANELS.get(device, StreamPanel)(self)
-        if layout := self._side.layout():
-            layout.addWidget(self.panel)
+        for holder, part in ((self._forms, self.panel), (self._pinned, self.panel.pinned)):
+            if layout := holder.layout():
+                layout.addWidget(part)
         self.refresh()
+
+    def _show_panel(self, is_shown: bool) -> None:
+        self.panel.setVisible(is_shown)
+        self.panel.pinned.setVisible(is_shown)
 
     def _connected(self) -> None:
         self.file_panel.hide()
-        self.panel.show()
+        self._show_panel(True)
         if self._is_closing:
             self.bench.disconnect()
         else:
