@@ -56,7 +56,7 @@ def test_the_stimulator_from_connecting_to_export(user, emulator, tmp_path):
     user.click(tools.mark)
     emulator.stall(0.2)
     user.wait(lambda: window.canvas.plots[2].bands and window.canvas.plots[2].markers)
-    user.wait(lambda: "50 kHz" in window.status.text() and " 0 lost" not in window.status.text())
+    user.wait(lambda: "50 kHz" in window.status.text() and " lost in " in window.status.text())
     user.click(window.stop)
     user.wait(lambda: window.note.text() == "The current is off: you stopped it.")
 

@@ -16,13 +16,15 @@ from bioafe._streams import batches, kind_of
 from bioafe.block import Block
 from bioafe.devices import _registry
 from bioafe.errors import DeviceError, RecordingError
-from bioafe.gui._displays import Display, display_for
+from bioafe.gui._displays import Display
 from bioafe.gui._emulations import start_emulator
 from bioafe.gui._export import Export
 from bioafe.gui._history import History
 from bioafe.gui._jobs import Job, Mailbox, Then, Workers
 from bioafe.gui._picture import Picture
 from bioafe.gui._storage import Storage
+from bioafe.gui._tally import Tally
+from bioafe.gui._views import display_for
 
 _RETRY_S = 1.0
 
@@ -37,9 +39,7 @@ class Bench:
         self.name: str | None = None
         self.device: Any = None
         self.emulator: Any = None
-        self.picture, self.display = Picture(), Display(is_live=True)
         self.is_streaming = False
-        self.rate_hz: float | None = None
         self.is_in_doubt = False  # current may be flowing, until the user says that it is not
         self._is_leaving = self._is_unplugged = False
         self._stopped_at = 0.0
@@ -50,9 +50,14 @@ class Bench:
         self.storage = Storage(Workers(1000, "files", self._mailbox, self._fail))
         self._resources = contextlib.ExitStack()
         self._stops, self._starting = 0, threading.Lock()
-        self._history = History()
         self._notes: deque[str] = deque()
         self._commands: deque[Job] = deque()
+        self._forget()
+
+    def _forget(self) -> None:
+        self.picture, self.display = Picture(), Display(is_live=True)
+        self.rate_hz: float | None = None
+        self._history, self.tally = History(), Tally()
 
     # ---- Jobs ----
 
@@ -114,6 +119,7 @@ class Bench:
 
         def adopt(opened: tuple[Any, Any]) -> None:
             self.name, (self.device, self.emulator) = name, opened
+            self._forget()  # or another's data would pass for this instrument's
             then()
 
         self.run(open_device, adopt)
@@ -160,7 +166,7 @@ class Bench:
                         return
                     blocks = device.stream(duration_s)
                 with contextlib.closing(blocks):
-                    self._show(blocks, display, is_live=True)
+                    self._show(blocks, self.tally, display, is_live=True)
             finally:
                 self.is_streaming = False
 
@@ -200,11 +206,18 @@ class Bench:
         def show() -> None:
             self.storage.wait_for_recorder()
             if self._stops == stops:
-                self._show([measure()], None, is_live=False)
+                self._show([measure()], self.tally)
 
         self.run(show)
 
-    def _show(self, blocks: Iterable[Block], display: Display | None, *, is_live: bool) -> None:
+    def _show(
+        self,
+        blocks: Iterable[Block],
+        tally: Tally,
+        display: Display | None = None,
+        *,
+        is_live: bool = False,
+    ) -> None:
         kind, drawn_at = None, 0.0
         try:
             for block in blocks:
@@ -212,6 +225,7 @@ class Bench:
                     kind, self.rate_hz = kind_of(block), block.rate_hz
                     self.display = display or display_for(block, is_live=is_live)
                     self._history = History()
+                tally.add(block)
                 self.display.feed(self._history.add(block, self._notes))
                 self._run_commands()
                 # Drawing each block of a backlog would keep it from ever being cleared.
@@ -236,11 +250,10 @@ class Bench:
             rest = batches(reread())
             if not len(first := next(rest)):
                 raise bioafe.FormatError(f"{path} holds no samples")
-            self._show(itertools.chain([first], rest), None, is_live=False)
+            self._show(itertools.chain([first], rest), tally := Tally())
             history, hidden = self._history, self.display.hidden()
             history.path, history.reread = Path(path), reread
-            rows = history.rows + history.dropped_rows
-            return history.blocks[-1].meta | {"rows": rows, "hidden": hidden}
+            return history.blocks[-1].meta | {"tally": tally, "hidden": hidden}
 
         self.run(read, then)
 

@@ -1,13 +1,15 @@
 """Draws a Picture with pyqtgraph."""
 
+import functools
 import html
 from typing import Any
 
 import numpy as np
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from bioafe import _extras
+from bioafe.gui._forms import plain_label
 from bioafe.gui._picture import Line, Pane, Picture, quantity
 
 pg: Any = _extras.require("pyqtgraph", extra="gui")
@@ -25,8 +27,14 @@ class Canvas:
         self._grid.setBackground("white")
         self.plots: list[_Plot] = []
         self._shape: object = None
+        self._drawn = Picture(), False
+        self.hint = plain_label("", "hint")  # shown while there is nothing else
+        self.hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        QVBoxLayout(self.widget).addWidget(self.hint)
 
     def draw(self, picture: Picture, *, is_live: bool) -> None:
+        self._drawn = picture, is_live
+        self.hint.setVisible(not picture.panes)
         shape = [
             (p.y_title, p.x_title, p.kind, [line[2:] for line in p.lines]) for p in picture.panes
         ]
@@ -44,16 +52,25 @@ class Canvas:
             place = (0, 0, len(stacked)) if pane.kind == "nyquist" else (row, column, 1)
             item = self._grid.addPlot(*place)
             is_shared = pane.x_title in [other.x_title for other in panes[row + 1 :]]
-            for plot, other in zip(self.plots, panes, strict=False):
-                if other.x_title == pane.x_title:
-                    item.setXLink(plot.item)
-                    break
             self.plots.append(_Plot(item, pane, has_x_title=not is_shared))
+            item.sigXRangeChanged.connect(functools.partial(self._share_range, pane.x_title))
+            item.getViewBox().mouseDoubleClickEvent = lambda event: self._show_all()
+
+    def _share_range(self, x_title: str, _: object, x_range: list[float]) -> None:
+        """pyqtgraph's own link goes by pixels, and so cuts panes that are not laid out yet."""
+        for plot in self.plots:
+            if plot.x_title == x_title and plot.item.viewRange()[0] != list(x_range):
+                plot.item.setXRange(*x_range, padding=0)
+
+    def _show_all(self) -> None:
+        for plot in self.plots:
+            plot.ranges = [None, None]
+        self.draw(self._drawn[0], is_live=self._drawn[1])
 
 
 class _Plot:
     def __init__(self, item: Any, pane: Pane, *, has_x_title: bool) -> None:
-        self.item = item
+        self.item, self.x_title = item, pane.x_title
         item.setMenuEnabled(False)
         item.hideButtons()
         item.showGrid(True, True, 0.12)
@@ -69,29 +86,29 @@ class _Plot:
                 axis.setLabel(html.escape(title))
         item.getAxis("left").setWidth(72)
         if pane.kind == "log":
-            item.getAxis("bottom").logTickStrings = _log_labels
-            item.getAxis("bottom").setStyle(maxTickLevel=2)
+            axis = item.getAxis("bottom")
+            axis.logTickStrings = lambda exponents, *_: _log_labels(exponents, np.ptp(axis.range))
+            axis.setStyle(maxTickLevel=2)
         self.curves = [item.plot(**_style(line)) for line in pane.lines]
         self.bands: list[Any] = []
         self.markers: list[Any] = []
         self._shown: tuple[object, object] = [], []
-        self._ranges: list[tuple[float, float] | None] = [None, None]
-        # A double click undoes any zooming.
-        item.getViewBox().mouseDoubleClickEvent = lambda event: item.autoRange()
+        self.ranges: list[tuple[float, float] | None] = [None, None]
 
     def draw(self, pane: Pane, *, is_live: bool) -> None:
         for curve, line in zip(self.curves, pane.lines, strict=True):
             is_long = len(line.x) > 10_000 and line.style == "line"
             curve.setDownsampling(ds=1, auto=is_long, method="peak")
             curve.setClipToView(is_long)
-            curve.setData(line.x, line.y)
+            # Without smoothing Qt drops steps below a pixel, and a quiet baseline looks broken.
+            curve.setData(line.x, line.y, antialias=line.style == "fit" or not is_live)
         if (pane.gaps, pane.markers) != self._shown:
             self._shown = pane.gaps, pane.markers
             self._annotate(pane)
         if is_live and pane.x_range:
             self._follow(pane.x_range, pane.lines)
         else:
-            self._ranges = [None, None]
+            self.ranges = [None, None]
             self._fit(pane)
 
     def _fit(self, pane: Pane) -> None:
@@ -101,17 +118,17 @@ class _Plot:
 
     def _follow(self, x_range: tuple[float, float], lines: list[Line]) -> None:
         """The scale holds still until the signal leaves it, or shrinks to a small part of it."""
-        if x_range != self._ranges[0]:
-            self._ranges[0] = x_range
+        if x_range != self.ranges[0]:
+            self.ranges[0] = x_range
             self.item.setXRange(*x_range, padding=0)
         values = np.concatenate([[], *(line.y for line in lines)])
         if not len(values := values[np.isfinite(values)]):
             return
-        low, high, shown = float(values.min()), float(values.max()), self._ranges[1]
+        low, high, shown = float(values.min()), float(values.max()), self.ranges[1]
         span = max(high - low, 0.01 * abs(high), 1e-9)
         if not shown or low < shown[0] or high > shown[1] or 2.5 * span < shown[1] - shown[0]:
             middle = (low + high) / 2
-            shown = self._ranges[1] = middle - 0.62 * span, middle + 0.62 * span
+            shown = self.ranges[1] = middle - 0.62 * span, middle + 0.62 * span
             self.item.setYRange(*shown, padding=0)
 
     def _annotate(self, pane: Pane) -> None:
@@ -136,9 +153,11 @@ class _Plot:
             self.item.addItem(new, ignoreBounds=True)
 
 
-def _log_labels(exponents: list[float], *_: object) -> list[str]:
-    """Only at 1, 2 and 5, since the others would run into each other."""
+def _log_labels(exponents: list[float], decades: float) -> list[str]:
+    """On a wide axis only at 1, 2 and 5, since the others would run into each other."""
     labels = [quantity(10**exponent, "").replace(" ", "") for exponent in exponents]
+    if decades < 0.6:
+        return labels
     return [label if label.strip("0.kM") in ("1", "2", "5") else "" for label in labels]
 
 
@@ -147,7 +166,7 @@ def _style(line: Line) -> dict[str, Any]:
     if line.style in ("line", "fit"):
         # Wider pens are many times slower.
         pen = pg.mkPen(colour, width=1 if line.style == "line" else 1.5)
-        return {"pen": pen, "connect": "finite", "antialias": line.style == "fit"}
+        return {"pen": pen, "connect": "finite"}
     size = 9 if line.style == "marks" else 6
     return {
         "pen": None,

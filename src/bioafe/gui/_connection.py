@@ -133,6 +133,10 @@ class ConnectionPanel(Panel):
         self.toggle.setEnabled(is_free or bool(self._bench.device))
 
 
+def _part(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
 class FilePanel(Panel):
     """What a file may leave open."""
 
@@ -146,7 +150,7 @@ class FilePanel(Panel):
                 Setting("decimal", str, "the decimal mark, if 1,234 is in doubt", (".", ",")),
                 Setting("device", str, "that wrote this log", tuple(_registry.DRIVERS)),
                 Setting("line", str, "what a log's lines hold, as in {time_ms},{code}"),
-                Setting("part", int, "of a file with several, from 1"),
+                Setting("part", _part, "of a file with several: its name, or its number from 1"),
             ]
         )
         self.again = self._button("Read again", self._read)
@@ -163,7 +167,8 @@ class FilePanel(Panel):
         def describe(meta: dict[str, Any]) -> None:
             assumed = "".join(f" Assumed that {text}." for text in meta["assumed"])
             hidden = f" Not shown: {', '.join(meta['hidden'])}." if meta["hidden"] else ""
-            self._host.tell(f"Read {meta['rows']:,} rows of {self._path}.{assumed}{hidden}")
+            size = ", ".join(meta["tally"].describe())
+            self._host.tell(f"Read {self._path}: {size}.{assumed}{hidden}")
 
         self._bench.open_file(self._path, self.form.values(), describe)
 

@@ -10,7 +10,7 @@ from bioafe import analysis
 from bioafe.analysis._ecg.beats import LIVE_DELAY_S
 from bioafe.block import Block
 from bioafe.devices.ad5940.protocol import STOCK_RATES_HZ
-from bioafe.gui._picture import Line, Pane, Picture, quantity
+from bioafe.gui._picture import UNKNOWN, Line, Pane, Picture, quantity
 from bioafe.io._traces import Traces, sweep_curves
 
 _MOST_PANES = 4
@@ -117,6 +117,10 @@ class _Detecting(Display):
     def _take(self, found: Any) -> None:
         raise NotImplementedError
 
+    @property
+    def _counted(self) -> str:
+        return str(self._count) if self._detector else UNKNOWN
+
     def _mark(self, times_s: Any) -> None:
         self._count += len(times_s)
         self._marks_s += times_s.tolist()
@@ -158,7 +162,7 @@ class EcgDisplay(_Detecting):
             remark = "Leads off: check the electrodes."
         elif self._detector and is_overdue and math.isnan(bpm) and self._detector.reason:
             remark = f"No beats: {self._detector.reason}"
-        readouts = {"Heart rate": quantity(round(bpm, 0), "bpm"), "Beats": str(self._count)}
+        readouts = {"Heart rate": quantity(round(bpm, 0), "bpm"), "Beats": self._counted}
         return Picture(self._panes(), readouts | ({"Leads": "OFF"} if self._is_off else {}), remark)
 
 
@@ -174,7 +178,7 @@ class EdaDisplay(_Detecting):
         self._last_usiemens = found.amplitude_usiemens[-1] if len(found) else self._last_usiemens
 
     def picture(self) -> Picture:
-        readouts = {"Responses": str(self._count)}
+        readouts = {"Responses": self._counted}
         if self._is_live and len(self._latest):
             readouts["Latest"] = quantity(round(self._last_usiemens, 2), "µS")
             readouts["Conductance"] = quantity(self._latest["eda_usiemens"][-1], "µS")
@@ -260,12 +264,3 @@ def _cole_readouts(fit: analysis.ColeFit | None) -> dict[str, str]:
     }
     readouts = {a: "unknown" if name in fit.undetermined else b for name, (a, b) in shown.items()}
     return readouts | {"Misfit": quantity(round(100 * fit.residual, 2), "%")}
-
-
-def display_for(block: Block, *, is_live: bool) -> Display:
-    if "ecg_mv" in block or "code" in block:
-        return EcgDisplay(is_live=is_live)
-    if "eda_usiemens" in block:
-        return EdaDisplay(is_live=is_live)
-    has_values = any(name in block for name in ("z_ohm", "magnitude_ohm", "dft"))
-    return (ImpedanceDisplay if has_values and "freq_hz" in block else Display)(is_live=is_live)

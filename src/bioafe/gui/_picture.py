@@ -5,6 +5,8 @@ from typing import Any, Literal, NamedTuple
 
 from numpy.typing import NDArray
 
+UNKNOWN = "\N{EN DASH}"
+
 
 class Line(NamedTuple):
     x: NDArray[Any]
@@ -37,7 +39,7 @@ class Picture:
 def quantity(value: float, unit: str) -> str:
     """Four digits, with a prefix from kilo up."""
     if value != value:
-        return "\N{EN DASH}"
+        return UNKNOWN
     scale, prefix = next(pair for pair in _PREFIXES if abs(value) >= pair[0] or not pair[1])
     return f"{value / scale:.4g} {prefix}{unit}"
 

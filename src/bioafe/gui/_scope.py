@@ -12,12 +12,14 @@ from bioafe.block import Block, Marker
 from bioafe.devices.stimulator import Waveform
 from bioafe.dsp._envelope import min_max
 from bioafe.gui._displays import Display
-from bioafe.gui._picture import Line, Pane, Picture, quantity
+from bioafe.gui._picture import Line, Pane, Picture
+from bioafe.gui._pulses import pulse_readouts
 
 SPANS = ("Pulse", "One period", "Five periods", "One second")
 _COLUMNS = 600  # about one for every two pixels
 _BEFORE = 0.1  # of the sweep lies before the trigger
 _LONGEST_S = 20
+_CLIPPED = "The voltage is beyond its range: raise the impedance factor."
 
 
 class Scope(Display):
@@ -48,17 +50,8 @@ class Scope(Display):
         if len(pulses):
             self._periods += len(pulses)
             last = {name: pulses[name][-1] for name in pulses}
-            at_least = "≥ " if last["voltage_clipped"] else ""
-            peak_ua = f"{last['peak_current_ua']:.0f} µA"
-            self._readouts = {
-                "Peak voltage": at_least + quantity(last["peak_voltage_mv"] / 1000, "V"),
-                "Peak current": "≥ " * bool(last["current_clipped"]) + peak_ua,
-                "Impedance": at_least + quantity(last["impedance_ohm"], "Ω"),
-                "Periods": str(self._periods),
-            }
-            self._remark = "The voltage is beyond its range: raise the impedance factor." * bool(
-                at_least
-            )
+            self._readouts = pulse_readouts(last, self._periods)
+            self._remark = _CLIPPED if last["voltage_clipped"] else ""
 
     def picture(self) -> Picture:
         length = self._length()

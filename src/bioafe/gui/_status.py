@@ -1,4 +1,4 @@
-"""The figures above the plot, and the line below the window."""
+"""The figures above the plot, the hint in an empty one, and the line below the window."""
 
 import time
 from collections import deque
@@ -11,6 +11,19 @@ from bioafe.gui._forms import column, plain_label
 from bioafe.gui._picture import quantity
 
 _MOST_READOUTS = 5
+
+
+def hint(bench: Bench) -> str:
+    if bench.is_streaming:
+        return "Waiting for data…"
+    if bench.busy:
+        return "Working…"
+    if bench.device:
+        return "Connected. Follow the steps on the left to start."
+    return (
+        "Choose an instrument and its port, and press Connect.\n"
+        'The port "emulator" needs no hardware.\n\nTo look at a file, press Open.'
+    )
 
 
 class Readouts(QWidget):
@@ -54,8 +67,7 @@ class Status(QLabel):
         if bench.is_streaming:
             parts += [quantity(bench.rate_hz, "Hz")] if bench.rate_hz else []
             parts.append(f"{(after - before) / max(now - began, 1e-3) / 1000:.3g} kB/s")
-        parts.append(f"{stats.samples:,} samples")
-        parts.append(f"{stats.lost_samples:,} lost in {stats.gaps} gap{'s' * (stats.gaps != 1)}")
+        parts += bench.tally.describe(stats) if stats.samples or stats.gaps else []
         parts += [f"bad lines: {stats.bad_lines}"] if stats.bad_lines else []
         parts += [f"recording to {bench.recorder.path.name}"] if bench.recorder else []
         self.setText("   ·   ".join(parts))

@@ -23,7 +23,7 @@ from bioafe.gui._connection import ConnectionPanel, FilePanel
 from bioafe.gui._forms import button, column, plain_label, row
 from bioafe.gui._panel import InstrumentPanel, StreamPanel
 from bioafe.gui._scroller import Scroller
-from bioafe.gui._status import Readouts, Status
+from bioafe.gui._status import Readouts, Status, hint
 from bioafe.gui._stimulator_panel import StimulatorPanel
 from bioafe.gui._toolbar import ExportProgress, Toolbar
 
@@ -40,6 +40,7 @@ _STYLE = """
 QGroupBox { font-weight: bold }
 QLabel:disabled, QLineEdit:disabled, QComboBox:disabled { color: #606060 }
 QLabel[role="help"] { color: #707070; font-size: 8pt }
+QLabel[role="hint"] { color: #606060; font-size: 13pt }
 QLabel[role="figure"] { font-size: 17pt }
 QLabel[role="error"] { background: #fdecea; color: #8e1b1b; padding: 8px; border-radius: 4px }
 QLabel[role="warning"] { background: #fff4d6; color: #5c4400; padding: 8px; border-radius: 4px }
@@ -167,6 +168,7 @@ class Window(QMainWindow):
         for panel in (self.connection, self.panel, self.file_panel, self.toolbar, self.progress):
             panel.refresh()
         self.live.setVisible(self.bench.is_streaming and self.bench.name == "stimulator")
+        self.canvas.hint.setText(hint(self.bench))
         self.doubt.setVisible(self.bench.is_in_doubt)
         for label in (self.remark, self.error, self.warning, self.note):
             label.setVisible(bool(label.text()))
@@ -208,7 +210,7 @@ class Window(QMainWindow):
             self._drawn = bench.picture
             self.canvas.draw(self._drawn, is_live=bench.is_streaming)
             self.readouts.show_figures(self._drawn.readouts)
-            self.remark.setText(self._drawn.remark)
+            self.remark.setText(_sentence(self._drawn.remark))
             self.frames += 1
         if is_changed or time.monotonic() - self._status_at > _STATUS_S:
             self._status_at = time.monotonic()
