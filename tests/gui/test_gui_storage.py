@@ -125,3 +125,13 @@ def test_a_failed_export_names_the_chosen_file(user, long_file, tmp_path, name):
     user.window.attempt(lambda: user.window.toolbar._export(str(tmp_path / name)))
     user.wait(lambda: user.window.error.text().startswith(f"{tmp_path / name}: "))
     assert not user.window.bench.storage.export
+
+
+def test_a_file_that_is_still_being_opened_is_exported_whole(user, hold, long_file, tmp_path):
+    from bioafe.gui._displays import Display
+
+    hold(Display, "feed")
+    user.window.open_file(str(long_file))
+    user.wait(hold.reached.is_set)
+    user.window.toolbar._export(str(tmp_path / "out.npz"))
+    user.wait(lambda: user.window.note.text().startswith("Exported 200,000 rows"))

@@ -19,7 +19,7 @@ from bioafe.errors import DeviceError, RecordingError
 from bioafe.gui._displays import Display
 from bioafe.gui._emulations import start_emulator
 from bioafe.gui._export import Export
-from bioafe.gui._history import History
+from bioafe.gui._history import History, Source
 from bioafe.gui._jobs import Job, Mailbox, Then, Workers
 from bioafe.gui._picture import Picture
 from bioafe.gui._storage import Storage
@@ -217,6 +217,7 @@ class Bench:
         display: Display | None = None,
         *,
         is_live: bool = False,
+        source: Source | None = None,
     ) -> None:
         kind, drawn_at = None, 0.0
         try:
@@ -224,7 +225,7 @@ class Bench:
                 if kind_of(block) != kind:
                     kind, self.rate_hz = kind_of(block), block.rate_hz
                     self.display = display or display_for(block, is_live=is_live)
-                    self._history = History()
+                    self._history = History(source)
                 tally.add(block)
                 self.display.feed(self._history.add(block, self._notes))
                 self._run_commands()
@@ -246,14 +247,12 @@ class Bench:
 
     def open_file(self, path: str, options: dict[str, Any], then: Callable[[Any], object]) -> None:
         def read() -> dict[str, Any]:
-            reread = functools.partial(bioafe.read_blocks, path, **options)
-            rest = batches(reread())
+            source = Source(Path(path), functools.partial(bioafe.read_blocks, path, **options))
+            rest = batches(source.read())
             if not len(first := next(rest)):
                 raise bioafe.FormatError(f"{path} holds no samples")
-            self._show(itertools.chain([first], rest), tally := Tally())
-            history, hidden = self._history, self.display.hidden()
-            history.path, history.reread = Path(path), reread
-            return history.blocks[-1].meta | {"tally": tally, "hidden": hidden}
+            self._show(itertools.chain([first], rest), tally := Tally(), source=source)
+            return self._history.blocks[-1].meta | {"tally": tally, "hidden": self.display.hidden()}
 
         self.run(read, then)
 

@@ -19,11 +19,11 @@ class Export:
     def __init__(self, path: str, history: History) -> None:
         if not history.rows:
             raise ValueError("there is nothing to export")
-        self.path, self.source = Path(path), history.path
+        self.path, self.source = Path(path), history.source
         writer_for(self.path, None)  # so that a wrong suffix is reported under the user's name
-        self._blocks = history.reread or history.blocks.copy().__iter__
-        self.rows, self._due_rows = 0, history.rows + history.dropped_rows * bool(history.reread)
-        self.missing_rows = 0 if history.reread else history.dropped_rows
+        self._blocks = self.source.read if self.source else history.blocks.copy().__iter__
+        self.missing_rows = 0 if self.source else history.dropped_rows
+        self.rows, self._due_rows = 0, history.rows + history.dropped_rows - self.missing_rows
         self.is_cancelled = False
 
     @property

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 from bioafe import _clipping
 from bioafe.block import Block, Marker
@@ -10,14 +11,20 @@ from bioafe.block import Block, Marker
 KEPT_ROWS = 1_000_000  # about what a sheet holds
 
 
-class History:
-    """Of one kind of block. `reread` gives all of them again, if they came from `path`."""
+class Source(NamedTuple):
+    """An opened file, which can give all of its blocks again."""
 
-    def __init__(self) -> None:
+    path: Path
+    read: Callable[[], Iterable[Block]]
+
+
+class History:
+    """Of one kind of block."""
+
+    def __init__(self, source: Source | None = None) -> None:
+        self.source = source
         self.blocks: deque[Block] = deque()
         self.rows = self.dropped_rows = 0
-        self.path: Path | None = None
-        self.reread: Callable[[], Iterable[Block]] | None = None
 
     def add(self, block: Block, notes: deque[str]) -> Block:
         """The notes that are waiting become its markers."""

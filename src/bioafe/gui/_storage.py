@@ -48,7 +48,7 @@ class Storage:
             export.is_cancelled = not is_written  # a cancel can come too late
             then(export)
 
-        paths = [export.path, export.source or export.path]
+        paths = [export.path, export.source.path] if export.source else [export.path]
         self._start(paths, export.write, conclude, lambda: setattr(self, "export", None))
 
     def start_recording(self, device: Any, path: str, then: Job) -> None:
