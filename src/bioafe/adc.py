@@ -5,6 +5,8 @@ shape, in `out` if given. A code that the converter cannot produce raises ValueE
 damaged data or the wrong part; `out` is then partly written. NaN stays NaN.
 """
 
+from __future__ import annotations
+
 import math
 from typing import TypeAlias
 

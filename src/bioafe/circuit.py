@@ -1,5 +1,7 @@
 """Two-terminal networks, written as text."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +22,7 @@ class Circuit:
     _network: Network
 
     @classmethod
-    def parse(cls, text: str) -> "Circuit":
+    def parse(cls, text: str) -> Circuit:
         """Read text like "68 + (130 | 100nF)": + is series, and | is parallel and binds tighter.
 
         Values ending in F or H are capacitors and inductors. The rest are resistors.

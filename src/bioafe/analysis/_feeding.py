@@ -1,5 +1,7 @@
 """What every consumer of one channel shares: it takes arrays or Blocks, and knows of losses."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager

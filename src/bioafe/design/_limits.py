@@ -1,5 +1,7 @@
 """Patient auxiliary current, as secondary sources give IEC 60601-1. It is not for stimulation."""
 
+from __future__ import annotations
+
 from typing import Any, overload
 
 import numpy as np

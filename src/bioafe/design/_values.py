@@ -91,7 +91,10 @@ def given_or(name: str, value: Value | None, default: float) -> float:
 
 
 def read_fields(instance: Any, *, may_be_zero: tuple[str, ...] = ()) -> None:
-    """Check a frozen dataclass's numbers, and turn those given as text into floats."""
+    """Check a frozen dataclass's numbers, and turn those given as text into floats.
+
+    Its module must not postpone annotations, or no field would be seen to be a number.
+    """
     for field in dataclasses.fields(instance):
         value = getattr(instance, field.name)
         if field.type is float or (field.type == float | None and value is not None):

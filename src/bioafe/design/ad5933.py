@@ -1,5 +1,7 @@
 """The AD5933's resistors, range and clock (AN-1252, UG-364), and Seoane's four electrodes."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 

@@ -1,5 +1,7 @@
 """The ADuCM350's isolated 4-wire front end, with an AD8226, after AN-1302."""
 
+from __future__ import annotations
+
 import cmath
 import math
 from dataclasses import dataclass

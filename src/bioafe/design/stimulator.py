@@ -1,5 +1,7 @@
 """The stimulator's divider, shunt, gains and compliance for a waveform and a load (Esser 2011)."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 

@@ -1,5 +1,7 @@
 """The one-call DFT, which builds no tables until batches have earned them."""
 
+from __future__ import annotations
+
 import threading
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """A DFT prepared for one length and set of frequencies."""
 
+from __future__ import annotations
+
 from typing import Any, Literal, TypeAlias
 
 import numpy as np

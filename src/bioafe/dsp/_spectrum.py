@@ -1,5 +1,7 @@
 """Every bin at once: by our own FFT for powers of two, and otherwise by a library's."""
 
+from __future__ import annotations
+
 import contextlib
 import importlib
 import sys

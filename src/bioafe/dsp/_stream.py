@@ -1,5 +1,7 @@
 """A DFT over samples that arrive in chunks."""
 
+from __future__ import annotations
+
 import copy
 import math
 from typing import Any, overload
@@ -94,7 +96,7 @@ class DftStream:
         for chunk in state["_held"]:
             self._channels[0].feed(chunk)
 
-    def __copy__(self) -> "DftStream":
+    def __copy__(self) -> DftStream:
         return copy.deepcopy(self, {id(self._plan): self._plan})
 
     def __repr__(self) -> str:

@@ -1,5 +1,7 @@
 """Heartbeats in one lead of ECG. The method is described in csrc/beat_wave.h."""
 
+from __future__ import annotations
+
 import math
 from collections import deque
 from collections.abc import Iterator

@@ -1,5 +1,7 @@
 """A causal band-pass and mains notch, for showing an ECG."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Finds mains hum, wherever sampling has folded it to."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

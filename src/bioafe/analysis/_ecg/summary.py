@@ -1,5 +1,7 @@
 """Heart rate, its variability and signal quality over a whole recording."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field

@@ -1,5 +1,7 @@
 """Skin conductance responses, measured from trough to peak."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

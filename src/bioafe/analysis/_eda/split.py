@@ -1,5 +1,7 @@
 """Skin conductance from impedance, and its tonic and phasic parts."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

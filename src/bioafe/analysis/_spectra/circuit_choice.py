@@ -1,5 +1,7 @@
 """Looks among the usual circuits for the simplest that fits a spectrum."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Iterator

@@ -1,5 +1,7 @@
 """Fits the Cole model to an impedance spectrum, and says how far to trust the result."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Any, Literal

@@ -4,6 +4,8 @@ A chain of RC elements with fixed time constants, and a few damped resonances, c
 spectrum of a linear, causal and steady system. What it cannot follow is a fault of the measurement.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 

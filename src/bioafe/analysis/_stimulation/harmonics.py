@@ -1,5 +1,7 @@
 """An impedance spectrum, and a fit to it, from the stimulation pulses themselves."""
 
+from __future__ import annotations
+
 import dataclasses
 from typing import Any
 

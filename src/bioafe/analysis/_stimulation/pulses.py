@@ -1,5 +1,7 @@
 """Peaks, charges and impedance of each period of stimulation."""
 
+from __future__ import annotations
+
 import math
 from fractions import Fraction
 from typing import Any

@@ -1,5 +1,7 @@
 """Fits Rs + (Rp | C) to an impedance spectrum."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 

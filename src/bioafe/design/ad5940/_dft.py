@@ -1,5 +1,7 @@
 """The ADC's filters and the DFT's length for a frequency, chosen as the vendor's library does."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import NamedTuple
 

@@ -1,5 +1,7 @@
 """RLIMIT, the isolation capacitors, RTIA and RCAL."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from dataclasses import dataclass

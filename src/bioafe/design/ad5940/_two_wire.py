@@ -1,5 +1,7 @@
 """A 2-wire reading, which holds the board's series parts and both contacts as well as the load."""
 
+from __future__ import annotations
+
 import cmath
 from dataclasses import dataclass
 

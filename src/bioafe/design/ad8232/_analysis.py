@@ -1,5 +1,7 @@
 """A chain's figures: corners, band, gain, input range and stability."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import NamedTuple

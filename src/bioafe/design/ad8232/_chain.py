@@ -1,9 +1,11 @@
 """The whole signal path, its response, and the documented boards."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_type_hints
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,13 +37,13 @@ class Chain:
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
-            kinds: Any = field.type
+            kinds = _STAGE_KINDS.get(field.name, field.type)
             if not isinstance(stage := getattr(self, field.name), kinds):
                 names = " or ".join(kind.__name__ for kind in kinds.__args__).removesuffix("Type")
                 raise TypeError(f"{field.name} is {stage!r}; it must be {names}")
 
     @classmethod
-    def preset(cls, name: str) -> "Chain":
+    def preset(cls, name: str) -> Chain:
         """A documented board: chest, hands, monitor, sparkfun or evaluation."""
         return PRESETS[_checks.one_of("the board", name, PRESETS)]
 
@@ -83,6 +85,7 @@ class Chain:
         return gain / (1 + s / (2 * math.pi * self.rfi.differential_hz)) if self.rfi else gain
 
 
+_STAGE_KINDS = get_type_hints(Chain)
 _7_HZ, _7_HZ_COUPLING = HighPass(10e6, 0.22e-6), Coupling(100e3, 0.22e-6)
 _MONITOR = Chain(
     TwoPoleHighPass(10e6, 10e6, 0.33e-6, 0.33e-6, 1.4e6),

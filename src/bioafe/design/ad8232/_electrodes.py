@@ -1,5 +1,7 @@
 """The networks at the electrodes: the RFI filter and the right-leg drive."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 from bioafe.design import _values

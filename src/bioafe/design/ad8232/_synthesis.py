@@ -1,5 +1,7 @@
 """Standard parts for a wanted band and gain."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections.abc import Callable

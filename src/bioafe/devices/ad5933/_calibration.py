@@ -1,5 +1,7 @@
 """From the AD5933's DFT registers to ohms."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from typing import Any, Self, TypeAlias

@@ -1,5 +1,7 @@
 """Undoes what the AD5933's short DFT does to low frequencies."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The AD5940's FIFO words, for firmware that sends them as they are."""
 
+from __future__ import annotations
+
 import enum
 from typing import Literal, TypeAlias
 

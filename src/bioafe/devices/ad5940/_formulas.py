@@ -1,5 +1,7 @@
 """Generator words, calibration and series parts of the AD5940."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The AD5940's driver. It writes nothing unless a command is called."""
 
+from __future__ import annotations
+
 import inspect
 import os
 import re

@@ -1,5 +1,7 @@
 """One period of stimulation current."""
 
+from __future__ import annotations
+
 import math
 import os
 import re
@@ -174,7 +176,7 @@ def _period(freq_hz: float) -> int:
     return math.floor(period_us + 0.5)
 
 
-def _column(table: "Table", words: str, units: dict[str, float], usual: str) -> NDArray[np.float64]:
+def _column(table: Table, words: str, units: dict[str, float], usual: str) -> NDArray[np.float64]:
     """The column called word_unit or "Word (unit)". A unit is never assumed."""
     pattern = re.compile(rf"(?:{words})[\W_]*({'|'.join(units)})\W*")
     names = (unicodedata.normalize("NFKC", n).lower().replace("μ", "u") for n in table.names)

@@ -1,5 +1,7 @@
 """The stimulator's wire protocol: bytes to Blocks and replies. No I/O."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
