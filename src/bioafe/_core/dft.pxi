@@ -85,6 +85,7 @@ cdef class Transform:
     cdef vectorcallfunc _vectorcall
     cdef bioafe_dft *_plan
     cdef readonly Py_ssize_t n
+    """The number of samples in each row of input."""
     cdef Py_ssize_t _n_freqs
     cdef bint _has_freq_axis, _is_tuned, _is_single
     cdef cython.pymutex _tuning

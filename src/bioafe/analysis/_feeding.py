@@ -31,6 +31,7 @@ class Consumer(ABC, Generic[T]):
 
     @property
     def rate_hz(self) -> float:
+        """The sample rate that this was made for. Samples are taken to come at that rate."""
         return self._rate_hz
 
     def feed(self, samples: ArrayLike | Block) -> T:
@@ -58,6 +59,10 @@ class Consumer(ABC, Generic[T]):
         with self._alone():
             self._position = 0
             self._start()
+
+    def __repr__(self) -> str:
+        name = type(self).__name__
+        return f"<{name} at {self._rate_hz:g} Hz: {self._describe()}, next sample {self._position}>"
 
     def _take_block(self, block: Block) -> list[T]:
         values = values_of(block, self._channel, self._CHANNELS)
@@ -98,6 +103,10 @@ class Consumer(ABC, Generic[T]):
             yield
         finally:
             self._lock.release()
+
+    @abstractmethod
+    def _describe(self) -> str:
+        """The settings that tell this one from another of its class."""
 
     @abstractmethod
     def _start(self) -> None: ...

@@ -44,6 +44,7 @@ class Margin:
 
     @property
     def ok(self) -> bool:
+        """Whether the value is within its limit. One that equals it is."""
         return self.fraction >= -_ROUNDING
 
     def __str__(self) -> str:

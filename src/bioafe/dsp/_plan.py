@@ -73,15 +73,17 @@ class DftPlan(_core.Transform):
 
     @property
     def freq_hz(self) -> Any:
-        """A float, or a read-only array."""
+        """The frequencies that it measures: a float, or a read-only array."""
         return self._freq_hz[()]
 
     @property
     def rate_hz(self) -> float:
+        """The sample rate that its input is taken to have."""
         return self._rate_hz
 
     @property
     def window(self) -> Window:
+        """The weights on each row: "hann" (periodic) or "rect"."""
         return self._window
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -71,6 +71,7 @@ class BeatDetector(Consumer[Indices]):
 
     @property
     def delay_s(self) -> float:
+        """The longest that a beat can wait to be reported."""
         return self._native.delay_s
 
     @property
@@ -108,6 +109,9 @@ class BeatDetector(Consumer[Indices]):
     def reason(self) -> str:
         """Why no beats are coming. Empty while they are."""
         return "" if self._is_beating() else self._explain(self._tail)
+
+    def _describe(self) -> str:
+        return f"up to {self._max_bpm:g} bpm, within {self.delay_s:.2g} s"
 
     def _explain(self, values: Reals) -> str:
         return explain_no_beats(values, self.rate_hz, self._max_bpm)

@@ -46,6 +46,7 @@ class EcgFilter(Consumer[Reals]):
             self._band.append(self._signal.butter(2, low_hz, "high", fs=rate_hz, output="sos"))
         if high_hz == top_hz:
             self._band.append(self._signal.butter(4, high_hz, fs=rate_hz, output="sos"))
+        self._edges_hz = low_hz or 0, top_hz if high_hz == top_hz else self.rate_hz / 2
         self._is_auto = mains_hz == "auto"
         self._given_hz = None if self._is_auto or mains_hz is None else self._checked(mains_hz)
         self._start()
@@ -54,6 +55,11 @@ class EcgFilter(Consumer[Reals]):
     def mains_hz(self) -> float | None:
         """The frequency that is being removed."""
         return self._mains_hz
+
+    def _describe(self) -> str:
+        low_hz, high_hz = self._edges_hz
+        notch = f"notch at {self._mains_hz:.4g} Hz" if self._mains_hz else "no notch"
+        return f"{low_hz:g} to {high_hz:g} Hz, {notch}"
 
     def _checked(self, mains_hz: object) -> float:
         freq_hz = _checks.positive("mains_hz", mains_hz)

@@ -30,6 +30,7 @@ class Responses:
 
     @property
     def rise_time_s(self) -> Reals:
+        """From the onset of each response to its peak."""
         return self.peak_s - self.onset_s
 
     def __len__(self) -> int:
@@ -52,7 +53,11 @@ class ResponseDetector(TraceConsumer[Responses]):
 
     @property
     def delay_s(self) -> float:
+        """The longest that a response can wait to be reported, after its peak."""
         return _LONGEST_RISE_S + SETTLE_S + 4 / self._working_hz
+
+    def _describe(self) -> str:
+        return f"responses from {self._least:g} µS"
 
     def _report(self, trace: Trace, *, is_final: bool) -> Responses:
         rising = np.where(trace.artefact[1:], 0, trace.slope.clip(0))

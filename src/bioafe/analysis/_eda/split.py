@@ -50,7 +50,11 @@ class EdaSplitter(TraceConsumer[Block]):
 
     @property
     def delay_s(self) -> float:
+        """The longest that a sample is held back, since its tonic level depends on later ones."""
         return _REACH_S + 2 / self._working_hz
+
+    def _describe(self) -> str:
+        return f"{self._waiting.shape[1]} samples held"
 
     def _start(self) -> None:
         super()._start()

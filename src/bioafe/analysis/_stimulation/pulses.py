@@ -68,6 +68,9 @@ class PulseAnalyzer:
             channels["peak_voltage_mv"][:] = channels["impedance_ohm"][:] = math.nan
         return _adopt(channels, 1e6 / self._period_us, start, tuple(gaps), {})
 
+    def __repr__(self) -> str:
+        return f"<PulseAnalyzer of {self._period_us} µs periods: next sample {self._next_index}>"
+
     def _prepare(self, rate_hz: float) -> None:
         if self._rate_hz is not None:
             raise ValueError(

@@ -17,6 +17,8 @@ _SENSE_OHM = 150e3  # inside the chip, between the inputs' common mode and the d
 
 @dataclass(frozen=True, kw_only=True)
 class RfiAnalysis(Result):
+    """What `rfi` returns: the filter's two corners, and the margin of its capacitors."""
+
     common_mode_hz: float
     differential_hz: float
 

@@ -54,6 +54,7 @@ class TwoPoleHighPass(_Stage):
 
     @property
     def fc_hz(self) -> float:
+        """The data sheet's corner, 10 / (2 pi sqrt(R1 C1 R2 C2)), which leaves out Rcomp."""
         first, second = corner_hz(self.r1_ohm, self.c1_f), corner_hz(self.r2_ohm, self.c2_f)
         return math.sqrt(INAMP_GAIN * first * second)
 
@@ -71,6 +72,7 @@ class Coupling(_Stage):
 
     @property
     def fc_hz(self) -> float:
+        """The high-pass corner, 1 / (2 pi R C), with no load on the stage."""
         return corner_hz(self.r_ohm, self.c_f)
 
 
@@ -95,6 +97,7 @@ class SallenKey(_Stage):
 
     @property
     def gain(self) -> float:
+        """At DC: 1 + Rf / Rg."""
         return 1 + self.rf_ohm / (self.rg_ohm or math.inf)
 
     @property
@@ -109,6 +112,7 @@ class SallenKey(_Stage):
 
     @property
     def is_stable(self) -> bool:
+        """False if these exact parts oscillate. `analyze` also tries their tolerances."""
         return self._damping_s > 0
 
     @property
@@ -144,8 +148,10 @@ class RfiFilter(_Stage):
 
     @property
     def common_mode_hz(self) -> float:
+        """The low-pass corner for what both inputs share: R with the capacitor to ground."""
         return corner_hz(self.r_ohm, self.common_f)
 
     @property
     def differential_hz(self) -> float:
+        """The low-pass corner for the signal between the inputs, set by all three capacitors."""
         return corner_hz(self.r_ohm, 2 * self.differential_f + self.common_f)

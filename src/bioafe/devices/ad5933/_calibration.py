@@ -109,6 +109,7 @@ class Calibration:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a file that `save` wrote. A damaged one, or a newer version, raises FormatError."""
         try:
             return cls(_calibration_file.read(path))
         except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
@@ -121,6 +122,7 @@ class Calibration:
 
     @property
     def freq_hz(self) -> NDArray[np.float64]:
+        """The frequencies at which the standards were measured, in rising order."""
         return self._standards.freq_hz.copy()
 
     def apply(
@@ -150,6 +152,14 @@ class Calibration:
         self._warn_of_clipping(signal)
         self._warn_of_distance(z_ohm)
         return z_ohm[()]
+
+    def __repr__(self) -> str:
+        known = self._standards
+        low, high = known.freq_hz[[0, -1]]
+        span = f"{len(known.freq_hz)} frequencies from {low:g} to " if low < high else ""
+        ohms = " and ".join(f"{abs(standard[0]):g}" for standard in known.ohm)
+        electrodes = "four" if known.four_electrode else "two"
+        return f"<Calibration at {span}{high:g} Hz: {electrodes} electrodes, on {ohms} Ω>"
 
     def _check(self, freq_hz: NDArray[np.float64], **settings: Any) -> None:
         for name, value in settings.items():

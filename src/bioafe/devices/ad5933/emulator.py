@@ -47,12 +47,14 @@ class EmulatedBus:
         self.commands: list[int] = []
 
     def configure(self, **settings: Any) -> None:
+        """Change the given settings, such as `load`, while the chip keeps its registers."""
         self._chip = self._chip.changed(settings)
 
     def close(self) -> None:
         """The chip keeps its state."""
 
     def transfer(self, address: int, write: bytes, read: int) -> bytes:
+        """Write these bytes, then read so many. Raises OSError where the chip would not answer."""
         if address != ADDRESS or not self._chip.connected:
             raise OSError(errno.ENXIO, "no acknowledgement")
         if self._due and time.monotonic() >= self._due[0]:
@@ -72,6 +74,11 @@ class EmulatedBus:
             case _:
                 raise OSError(errno.EIO, f"the emulator has no transfer {write.hex()} + {read}")
         return b""
+
+    def __repr__(self) -> str:
+        chip = self._chip
+        state = f"{chip.front_end}, load {chip.load!r}" if chip.connected else "disconnected"
+        return f"<EmulatedBus with an {chip.part.upper()}: {state}>"
 
     def _write(self, register: int, value: int) -> None:
         self._memory[register] = value

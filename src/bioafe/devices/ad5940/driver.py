@@ -161,11 +161,11 @@ class AD5940(LineDriver):
         )
 
     def start_eda(self) -> None:
-        """EDA firmware."""
+        """EDA firmware: send `edastart`, which begins the measurements."""
         self.command("edastart")
 
     def stop_eda(self) -> None:
-        """EDA firmware."""
+        """EDA firmware: send `edastop`, which halts the measurements."""
         self.command("edastop")
 
     def reset_baseline(self) -> None:
@@ -184,11 +184,11 @@ class AD5940(LineDriver):
         return complex(float(found[1]), float(found[2]))
 
     def start_measuring(self) -> None:
-        """BioElec firmware."""
+        """BioElec firmware: send `start`, which runs the mode that `switch` chose."""
         self.command("start")
 
     def stop_measuring(self) -> None:
-        """BioElec firmware."""
+        """BioElec firmware: send `stop`, which halts the board. `stop()` only ends the stream."""
         self.command("stop")
 
     def switch(self, mode: Literal["eda", "ecg", "bia"]) -> None:

@@ -94,22 +94,27 @@ class Waveform:
 
     @property
     def amplitude_ua(self) -> NDArray[np.int64]:
+        """The signed current of each point, as a new array."""
         return np.array([amplitude for amplitude, _ in self._points], np.int64)
 
     @property
     def hold_us(self) -> NDArray[np.int64]:
+        """How long each point lasts, as a new array. Long holds have been split."""
         return np.array([hold for _, hold in self._points], np.int64)
 
     @property
     def period_us(self) -> int:
+        """The sum of the holds, any rest included."""
         return sum(hold for _, hold in self._points)
 
     @property
     def freq_hz(self) -> float:
+        """Periods per second as played, with the period rounded to whole µs."""
         return 1e6 / self.period_us
 
     @property
     def peak_ua(self) -> int:
+        """The largest magnitude of current, of either sign."""
         return max(abs(amplitude) for amplitude, _ in self._points)
 
     @property

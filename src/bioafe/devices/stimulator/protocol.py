@@ -85,6 +85,7 @@ class Decoder:
 
     @property
     def stats(self) -> Stats:
+        """Totals of bytes, samples and losses since this decoder was made."""
         return Stats(
             received_bytes=self._frames.received_bytes,
             samples=self._frames.index - self._lost,
@@ -111,6 +112,10 @@ class Decoder:
         if self._frames.gaps:
             decoded.append(self._frames.block(np.empty(0, np.float32), np.empty(0, np.float32)))
         return decoded
+
+    def __repr__(self) -> str:
+        samples = self.stats.samples
+        return f"<stimulator Decoder at {self._rate_hz:g} Hz: {samples} samples, {self._lost} lost>"
 
     def _interleave(
         self,
