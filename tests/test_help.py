@@ -17,7 +17,7 @@ from bioafe.devices import ad5933, stimulator
 
 LONGEST_ANNOTATION = 50
 LONGEST_SIGNATURE = 700  # the design functions have a dozen keywords, with their defaults
-ADVICE = "put `from __future__ import annotations` in the module, or name the type with an alias"
+ADVICE = "put `from __future__ import annotations` in the module"
 
 
 def members(cls):
@@ -92,7 +92,8 @@ def test_no_type_alias_is_spelt_out():
         name
         for name, _, signature in signatures()
         if any(
-            len(inspect.formatannotation(annotation).strip("'")) > LONGEST_ANNOTATION
+            not isinstance(annotation, str)  # which is shown as it was written
+            and len(inspect.formatannotation(annotation)) > LONGEST_ANNOTATION
             for annotation in (
                 *(parameter.annotation for parameter in signature.parameters.values()),
                 signature.return_annotation,
