@@ -8,7 +8,7 @@ if _typing.TYPE_CHECKING:
     from bioafe import adc, analysis, design, devices, io
     from bioafe.block import Block, Gap, Marker, Stats
     from bioafe.circuit import Circuit
-    from bioafe.devices import emulate
+    from bioafe.devices import emulate, stream_together
     from bioafe.devices.ad5933 import AD5933
     from bioafe.devices.ad5940 import AD5940
     from bioafe.devices.ad8232 import AD8232
@@ -64,6 +64,7 @@ __all__ = [
     "record",
     "simd",
     "spectrum",
+    "stream_together",
     "write",
 ]
 
@@ -75,7 +76,7 @@ _MODULES = {
     "block": ("Block", "Gap", "Marker", "Stats"),
     "circuit": ("Circuit",),
     "design": (),
-    "devices": ("emulate",),
+    "devices": ("emulate", "stream_together"),
     "devices.ad5933": ("AD5933",),
     "devices.ad5940": ("AD5940",),
     "devices.ad8232": ("AD8232",),

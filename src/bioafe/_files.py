@@ -15,7 +15,7 @@ _PATIENCE_S = 0.5  # virus scanners and indexers hold a file briefly
 
 def check_absent(path: str | os.PathLike[str]) -> None:
     if os.path.lexists(path):
-        hint = "it exists; choose another name, or force it to be replaced"
+        hint = "it exists; choose another name, or replace it with --force (force=True in Python)"
         raise FileExistsError(errno.EEXIST, hint, os.fspath(path))
     if not Path(path).parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, "its folder does not exist", os.fspath(path))

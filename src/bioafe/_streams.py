@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeAlias, TypeVar
 
+from bioafe import _timing
 from bioafe.block import Block, Gap, Marker, _adopt
 from bioafe.errors import FormatError
 
@@ -45,7 +46,8 @@ def renumber(blocks: Iterable[Block]) -> Iterator[Block]:
 def shifted(block: Block, shift: int, first_gaps: tuple[Gap, ...] = ()) -> Block:
     gaps = first_gaps + tuple(Gap(gap.index + shift, gap.lost, gap.cause) for gap in block.gaps)
     markers = tuple(Marker(marker.index + shift, marker.text) for marker in block.markers)
-    return _adopt(block._arrays, block.rate_hz, block.start + shift, gaps, block.meta, markers)
+    start, timing = block.start + shift, _timing.shifted(block._timing, shift)
+    return _adopt(block._arrays, block.rate_hz, start, gaps, block.meta, markers, timing)
 
 
 def join(blocks: list[Block]) -> Block:
@@ -54,12 +56,19 @@ def join(blocks: list[Block]) -> Block:
 
 def choose(
     blocks: Iterable[Block],
-    part: int | None,
+    part: int | str | None,
     source: str,
     is_wanted: Callable[[Block], bool] | None = None,
 ) -> Iterator[Block]:
     """The blocks of one part, counting from 1. Without `part`, there must be no other, or no other
-    that `is_wanted`. A part that could not be read is one Block with a "refusal" in its meta."""
+    that `is_wanted`. A part that could not be read is one Block with a "refusal" in its meta.
+
+    A name counts only the parts so named, as in "chest" or "chest:2".
+    """
+    name = ""
+    if isinstance(part, str):
+        name, part = split_part(part)
+        blocks = _named(blocks, name, source)
     sizes: Counter[tuple[Kind, str | None]] = Counter()
     if part is None and is_wanted:
         blocks, is_wanted = _if_any(blocks, is_wanted)
@@ -78,13 +87,36 @@ def choose(
                 raise block.meta["refusal"]
     if len(rivals) != 1 and sizes:
         listed = "; ".join(
-            f"{number}: {_describe(*key, size)}"
+            f"{f'{name}:' * bool(name)}{number}: {_describe(*key, size)}"
             for number, (key, size) in enumerate(sizes.items(), 1)
         )
         raise FormatError(
             f"{source} has {len(sizes)} part{'s' * (len(sizes) > 1)} ({listed[:600]}); "
             "choose one with part= or --part"
         )
+
+
+def split_part(part: str) -> tuple[str, int | None]:
+    name, _, number = part.rpartition(":")
+    return (name, int(number)) if name and number.isdecimal() and int(number) else (part, None)
+
+
+def _named(blocks: Iterable[Block], name: str, source: str) -> Iterator[Block]:
+    names: dict[str | None, None] = {}
+    for block in blocks:
+        names[block.meta.get("part")] = None
+        if block.meta.get("part") == name:
+            if "refusal" in block.meta:
+                raise block.meta["refusal"]
+            yield block
+    if name not in names:
+        raise no_such_part(source, name, filter(None, names))
+
+
+def no_such_part(source: str, name: str, names: Iterable[str]) -> FormatError:
+    listed = ", ".join(map(str, names))
+    has = f"it has {listed[:600]}" if listed else "its parts have only numbers"
+    return FormatError(f"{source} has no part {name!r}; {has}")
 
 
 def _if_any(

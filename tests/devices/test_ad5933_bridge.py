@@ -90,6 +90,34 @@ def test_stopping_does_not_wait_for_the_settling():
         AD5933.open("emulator:i2c", settling_s=-1)
 
 
+def test_a_slow_point_does_not_keep_the_output_on():
+    bus = EmulatedBus()  # its points take over half an hour
+    with AD5933.open(bus, freq_hz=1, settling_cycles=2044, settling_s=0) as chip:
+        assert list(chip.stream(0.1)) == []
+        assert bus.commands[-1] >> 4 == 0xA
+        for end, message in ((chip.stop, "stopped"), (chip.close, "closed")):
+            (timer := threading.Timer(0.1, end)).start()
+            with pytest.raises(DeviceError, match=message):
+                chip.sweep(1, 2, 2)
+            timer.join()
+            assert bus.commands[-1] >> 4 == 0xA
+
+
+def test_a_recording_keeps_the_points_of_a_sweep_that_failed(tmp_path):
+    bus = EmulatedBus()
+    with AD5933.open(bus, settling_s=0) as chip, bioafe.record(chip, tmp_path / "a.mcap"):
+        threading.Timer(0.5, lambda: bus.configure(connected=False)).start()
+        with pytest.raises(DeviceError, match="lost the connection"):
+            chip.sweep(10e3, 90e3, 10_000)
+    block = bioafe.read(tmp_path / "a.mcap")
+    assert (len(block), block.gaps) == (chip.stats.samples, ())
+    assert len(block) > 1
+
+
+def test_detect_names_the_bridge(run):
+    assert "--firmware bridge" in run("detect --port emulator:bridge")[1]
+
+
 def test_the_commands_calibrate_and_sweep(run, tmp_path):
     with bioafe.emulate("ad5933", firmware="bridge", load="10k") as emulator:
         options = f"--port {emulator.port} --firmware bridge --start 20k --points 3"

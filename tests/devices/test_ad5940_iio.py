@@ -67,7 +67,9 @@ def firmware(*results, xml=XML, stored=str):
 
 def test_another_build_with_stray_lines():
     with (
-        firmware("RtiaReal:10012.31,Imag:-93.120000\nswitching\r\n" + SOUND) as (port, measured),
+        firmware(
+            "RtiaReal:10012.31,Imag:-93.120000\nswitching\r\n" + SOUND.replace("\n", "\r\n")
+        ) as (port, measured),
         AD5940.open(port, firmware="iio", amplitude_mv=100) as device,
     ):
         block = device.sweep(1000, 100_000, 3, log=True)
@@ -139,10 +141,20 @@ def test_readings_that_are_not_finite_leave_gaps():
     ):
         block = device.sweep(1e4, 5e4, 5)
         assert (block["freq_hz"].tolist(), block.indices().tolist()) == ([2e4, 5e4], [1, 4])
-        assert block.gaps == (Gap(0, 1, "invalid"), Gap(2, 2, "invalid"))
+        assert block.gaps == tuple(Gap(index, 1, "invalid") for index in (0, 2, 3))
         for measure in (lambda: device.sweep(1e4, 2e4, 2), lambda: list(device.stream())):
             with pytest.raises(DeviceError, match="not finite"):
                 measure()
+
+
+def test_no_result_is_asked_for_after_a_stop():
+    with (
+        firmware("") as (port, measured),
+        AD5940.open(port, firmware="iio", timeout_s=0.5) as device,
+    ):
+        threading.Timer(0.2, device.stop).start()
+        assert list(device.stream()) == []
+    assert len(measured) <= 1
 
 
 def test_other_firmware_is_refused():
@@ -194,6 +206,14 @@ def test_the_current_is_checked_before_anything_is_excited():
         with pytest.raises(SafetyWarning):
             next(blocks)
         assert {mv for _, mv in emulator.record()["excitations"]} == {device.amplitude_mv - 2}
+
+
+def test_parts_in_parallel_count_as_their_least_resistance():
+    with (
+        connected("ad5940 iio", protection="(1k | 1k) + (9k | 1nF)", freq_hz=1e3) as (device, _),
+        pytest.warns(SafetyWarning, match="through 500 Ω, into"),
+    ):
+        device.stream()
 
 
 def test_series_parts_are_checked_and_removed():

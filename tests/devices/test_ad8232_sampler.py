@@ -71,10 +71,10 @@ def test_an_overflow_is_counted_exactly_and_a_cut_end_shows():
 
 
 def test_a_changed_sketch_may_add_fields_and_remarks_but_no_bare_readings():
-    text = UNO + samples([0], ",72,-1.5") + "BPM: 72\r\n512\n513\n514\n" + samples([1], ",73,2")
+    text = UNO + samples([0], ",72,-1.5") + "BPM: 72\r\n512\n513\n514\n" + samples([1], ", 73,?")
     events = decode(Decoder(), text.replace("\n", "\r\n"))
     block = joined(events)
-    assert (block["field_4"].tolist(), block["field_5"].tolist()) == ([72, 73], [-1.5, 2])
+    np.testing.assert_equal([block["field_4"], block["field_5"]], [[72, 73], [-1.5, np.nan]])
     assert block.gaps == ()
 
 
@@ -86,6 +86,15 @@ def test_settings_refine_what_is_announced_and_a_conflict_is_told():
     )
     events = decode(Decoder(), UNO + samples([0]) + line("1,2000,0") + samples([2]))
     assert (joined(events).gaps, kinds(events)) == ((Gap(1, 1, "invalid"),), ["error"])
+
+
+def test_after_a_reset_the_old_announcement_no_longer_holds():
+    events = decode(Decoder(), UNO + samples([70, 71, 3, 4]) + ESP32 + samples([5]))
+    assert [(b.rate_hz, len(b)) for b in events if isinstance(b, Block)] == [
+        (500, 2),
+        (250, 2),
+        (250, 1),
+    ]
 
 
 def test_without_an_announcement_the_samples_still_come():

@@ -37,7 +37,7 @@ def test_an_inlet_gets_names_units_and_even_times(tmp_path):
         env=os.environ | {"LSLAPICFG": str(tmp_path / "lsl.cfg")},
         check=True,
     )
-    gappy, demo = json.loads((tmp_path / "seen").read_text())
+    gappy, demo, ages_s = json.loads((tmp_path / "seen").read_text())
 
     assert (gappy["type"], gappy["rate_hz"]) == ("ECG", 500)
     assert gappy["labels"] == ["ecg_mv", "z_real_ohm", "z_imag_ohm"]
@@ -52,3 +52,9 @@ def test_an_inlet_gets_names_units_and_even_times(tmp_path):
     assert steps == pytest.approx(np.round(steps), abs=1e-2)
     assert np.mean(np.round(steps) == 1) > 0.999  # the rest would be the emulator's stalls
     assert 0 <= demo["now"] - demo["times"][-1] + 0.01 < 5
+
+    # An AD8232's first second is held back, which must not push the later stamps ahead.
+    print(
+        f"an ECG sample is {1e3 * min(ages_s):.1f} to {1e3 * max(ages_s):.1f} ms old at the inlet"
+    )
+    assert -0.01 < min(ages_s) < 0.2

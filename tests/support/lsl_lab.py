@@ -53,5 +53,12 @@ command = threading.Thread(target=main, args=[["demo", "--seconds", "3", "--lsl"
 command.start()
 demo = receive(*connect("rig"), 10_000)
 command.join()
+
+words = ["stream", "ad8232", "--port", "emulator", "--seconds", "4", "--lsl", "chest"]
+(command := threading.Thread(target=main, args=[words])).start()
+inlet, ages_s = connect("chest")[0], []
+while command.is_alive():
+    if stamp := inlet.pull_sample(0.1)[1]:
+        ages_s.append(pylsl.local_clock() - stamp)
 with open(sys.argv[1], "w") as file:  # noqa: PTH123
-    json.dump([gappy, demo], file)
+    json.dump([gappy, demo, ages_s], file)

@@ -45,6 +45,7 @@ class Workshop:
         chip, variant, defined = BOARDS[board]
         folders = [CORE / "cores/arduino", CORE / "libraries/Wire/src"]
         flags = [f"-mmcu={chip}", f"-DF_CPU={CLOCK_HZ}L", "-DDECIMAL_DIG=9", "-Os", *defined]
+        flags += ["-DARDUINO_ARCH_AVR"]
         flags += ["-ffunction-sections", "-fdata-sections", "-fno-exceptions", "-std=gnu++11"]
         flags += [f"-I{folder}" for folder in (*folders, CORE / "variants" / variant)]
         if not (core := self._folder / board).exists():

@@ -86,7 +86,7 @@ void receive(char c) {
 void setup() {
     Serial.begin(115200);
     Wire.begin();
-#ifdef __AVR__
+#ifdef ARDUINO_ARCH_AVR
     Wire.setWireTimeout(25000, true); // or a stuck bus would hang an AVR for ever
 #endif
     fallAsleep();

@@ -4,12 +4,13 @@
 
 const uint16_t RATE_HZ = 500; // the most that 115200 baud carries
 
-#if defined(__AVR__)
+#if defined(ARDUINO_ARCH_AVR)
 const uint8_t OUTPUT_PIN = A0, LO_PLUS_PIN = 10, LO_MINUS_PIN = 11;
-const uint16_t BITS = 10, VREF_MV = 5000;
+const uint16_t BITS = 10, VREF_MV = 5000; // these describe the board, and do not set it
+static_assert(BITS == 10, "an AVR has 10 bits");
 #elif defined(ESP32)
 #include <esp_timer.h>
-const uint8_t OUTPUT_PIN = 36, LO_PLUS_PIN = 32, LO_MINUS_PIN = 33;
+const uint8_t OUTPUT_PIN = A0, LO_PLUS_PIN = 4, LO_MINUS_PIN = 5;
 const uint16_t BITS = 12, VREF_MV = 3300;
 #else
 #error "Give this board's pins and ADC here, and its timer in startTimer."
@@ -26,6 +27,7 @@ volatile struct {
 volatile uint8_t taken, sent;
 
 // It counts even when the queue is full, so that the host sees what is missing.
+// Read any other analogue input here too: in loop, that would race with this.
 void takeSample(void *) {
     static uint32_t counter;
     const uint8_t next = (taken + 1) % QUEUE_SIZE;
@@ -38,12 +40,13 @@ void takeSample(void *) {
     if (++counter == COUNTER_END) counter = 0;
 }
 
-#if defined(__AVR__)
+#if defined(ARDUINO_ARCH_AVR)
 ISR(TIMER1_COMPA_vect) { takeSample(nullptr); }
 
 void startTimer() {
     const uint32_t ticks = F_CPU / 8 / RATE_HZ;
-    static_assert(ticks * 8 * RATE_HZ == F_CPU && ticks <= 65536, "the timer cannot make RATE_HZ");
+    static_assert(ticks * 8 * RATE_HZ == F_CPU && ticks <= 65536,
+                  "try a RATE_HZ of 100, 200, 250 or 500");
     TCCR1A = TCCR1B = 0;
     TCNT1 = 0;
     OCR1A = ticks - 1;
@@ -53,7 +56,8 @@ void startTimer() {
 }
 #elif defined(ESP32)
 void startTimer() {
-    static_assert(1000000 % RATE_HZ == 0, "the timer cannot make RATE_HZ");
+    static_assert(1000000 % RATE_HZ == 0, "try a RATE_HZ of 100, 200, 250 or 500");
+    analogReadResolution(BITS);
     esp_timer_create_args_t settings = {};
     settings.callback = takeSample;
     esp_timer_handle_t timer;

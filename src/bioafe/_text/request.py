@@ -19,6 +19,7 @@ class Request:
     columns: Columns | None = None
     decimal: str | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
+    part_name: str | None = None  # a reader may leave out the others
     as_written: bool = False  # a table's columns keep their names and units
 
 

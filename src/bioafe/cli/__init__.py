@@ -22,6 +22,7 @@ _COMMANDS = {
     "ports": "list serial ports",
     "detect": "listen to a port, and find the command that reads it",
     "stream": "acquire from an instrument",
+    "record": "acquire from several instruments on one clock",
     "stimulate": "pass a waveform through a load",
     "sweep": "measure impedance over frequency",
     "calibrate": "calibrate an AD5933",
@@ -59,6 +60,15 @@ def _build_parser(words: Sequence[str]) -> _Parser:
     return parser
 
 
+def _with_device_spelled(words: Sequence[str]) -> Sequence[str]:
+    """Where a device's name follows the command, it takes any letter case."""
+    if len(words) < 2 or words[0] not in ("stream", "sweep", "emulate", "calibrate", "design"):
+        return words
+    from bioafe.devices._registry import spelled
+
+    return [words[0], words[1] if words[1].startswith("-") else spelled(words[1]), *words[2:]]
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     _keep_symbols(sys.stdout, "replace")
@@ -66,7 +76,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: _tell(f"warning: {message}")
-            words = sys.argv[1:] if argv is None else argv
+            words = _with_device_spelled(sys.argv[1:] if argv is None else argv)
             args = _build_parser(words).parse_args(words)
             status: int = args.run(args) or 0
         sys.stdout.flush()

@@ -15,6 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_file_arguments(parser)
     parser.add_argument("output", metavar="OUT", help=".csv, .xlsx, .edf, .npz or .impedance.csv")
     parser.add_argument("--format", choices=WRITERS, help="default: by the name of OUT")
+    about = "add host_time_s, in seconds since 1970, to line a recording's parts up"
+    parser.add_argument("--host-times", action="store_true", help=about)
     parser.add_argument("--force", action="store_true", help="replace OUT if it exists")
 
 
@@ -23,13 +25,17 @@ def run(args: argparse.Namespace) -> None:
     if Path(args.output).exists() and source.samefile(args.output):
         raise ValueError(f"{args.output} is the input; choose another name")
 
+    is_edf = writer_for(Path(args.output), args.format).NAME == "edf"
+    if is_edf and args.host_times:
+        raise ValueError("EDF's 16 bits cannot hold --host-times; choose .csv, .xlsx or .npz")
+
     def blocks() -> Iterator[Block]:
         nonlocal totals
-        for block in file_pieces(
-            args, needs_rate=writer_for(Path(args.output), args.format).NAME == "edf"
-        ):
+        for block in file_pieces(args, needs_rate=is_edf):
             lost = sum(gap.lost for gap in block.gaps)
             totals += Stats(samples=len(block), lost_samples=lost, gaps=len(block.gaps))
+            if args.host_times:
+                block._arrays = block._arrays | {"host_time_s": block.host_times_s().round(6)}
             yield block
 
     write(args.output, blocks(), format=args.format, force=args.force)

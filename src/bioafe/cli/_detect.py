@@ -1,6 +1,7 @@
 """Listen to a port without writing to it, show its lines, and print the command that reads them."""
 
 import argparse
+import contextlib
 import re
 import sys
 import time
@@ -11,9 +12,11 @@ from bioafe.cli._shared.console import report
 from bioafe.devices import _registry
 from bioafe.devices._shared import identify
 from bioafe.devices._shared.baud import BaudSearch, is_garbled
+from bioafe.devices._shared.connect import connect
 from bioafe.devices._shared.decoding.lines import shown
+from bioafe.devices.ad5933._bridge_messages import BANNER
 from bioafe.errors import DeviceError
-from bioafe.transport._link import Link
+from bioafe.transport._link import DEFAULT_BUFFER_BYTES, Link
 
 _FIRST_BAUD = 115_200
 _ENOUGH_SAMPLES, _MOST_BYTES, _SHOWN_LINES = 8, 1 << 16, 8
@@ -29,16 +32,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     seconds = _checks.positive("--seconds", args.seconds)
     baud = None if args.baud is None else _checks.whole("--baud", args.baud, 1)
-    link = Link(args.port, baud=baud or _FIRST_BAUD)
-    try:
+    with contextlib.ExitStack() as resources:
+        options: dict[str, Any] = {"buffer_bytes": DEFAULT_BUFFER_BYTES, "latency_s": 0.025}
+        device = _emulated_device(args.port)
+        link = connect(resources, device, args.port, baud=baud or _FIRST_BAUD, **options)
         search = BaudSearch(_FIRST_BAUD) if baud is None and link.has_baud else None
         data, size = _listen(link, search, seconds)
-    finally:
-        link.close()
     if not size:
         raise DeviceError(
             f"nothing came from {args.port} in {seconds:g} s; press the board's reset button as "
-            "this listens. A stimulator says nothing unless it is asked"
+            "this listens. A stimulator or an IIO firmware says nothing unless it is asked"
         )
     if not data or is_garbled(data[-256:]):
         where = f"at {baud} baud" if baud else "at any baud rate that was tried"
@@ -46,6 +49,14 @@ def run(args: argparse.Namespace) -> int:
     found = _describe(args.port, search.baud if search else baud, data)
     report(args, found, _as_text(found))
     return 0 if found["command"] else 1
+
+
+def _emulated_device(port: str) -> str:
+    ports = {port: name for name in _registry.DRIVERS for port in _registry.emulated_ports(name)}
+    del ports["emulator"], ports["emulator:i2c"]
+    if port.partition(":")[0] == "emulator":
+        return ports[_checks.one_of("--port", port, ports)]
+    return ""
 
 
 def _listen(link: Link, search: BaudSearch | None, seconds: float) -> tuple[bytes, int]:
@@ -74,6 +85,10 @@ def _listen(link: Link, search: BaudSearch | None, seconds: float) -> tuple[byte
 
 def _is_enough(data: bytes) -> bool:
     trial = identify.identify(data)
+    if BANNER.search(data):
+        return True
+    if getattr(trial.decoder, "_is_counted", False):
+        return bool(trial.decoder._announcement)
     unread, lines = trial.decoder._unread, data.count(b"\n")
     is_read = sum(map(len, trial.blocks)) >= _ENOUGH_SAMPLES
     return (is_read and (lines > 40 or trial.device != "ad8232")) or bool(
@@ -83,15 +98,18 @@ def _is_enough(data: bytes) -> bool:
 
 def _describe(port: str, baud: int | None, data: bytes) -> dict[str, Any]:
     trial = identify.identify(data)
+    if is_bridge := bool(BANNER.search(data)):
+        trial = identify.attempt("ad5933", b"")
     unread = None if trial.blocks else trial.decoder._unread
     words = ["bioafe stream", trial.device, "--port", _quoted(port)]
+    words += ["--firmware bridge"] * is_bridge
     words += [f"--baud {baud}"] * bool(baud)
     words += [f'--line "{unread.offer}"'] if unread else []
     notes = [message.text for message in trial.messages if message.kind == "warning"]
     if unread:
         reason = unread.reason or "they name no measurement that bioafe knows"
         notes.append(f"the instrument and the names in --line are guesses, since {reason}")
-    is_found = bool(trial.blocks or unread)
+    is_found = bool(trial.blocks or unread or is_bridge)
     lines = re.split(rb"[\r\n]+", data)
     return {
         "port": port,

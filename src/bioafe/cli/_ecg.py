@@ -17,8 +17,8 @@ from bioafe.cli._shared.analysing import (
     read_signal,
 )
 from bioafe.cli._shared.console import aligned, report
-from bioafe.cli._shared.plot_traces import as_text
 from bioafe.cli._shared.signals import pick_signal
+from bioafe.io._plotting.traces import as_text
 
 _CLOSE_UP_S, _RECENT_S = 10, 30
 _MOST_KEPT = 1 << 20  # samples

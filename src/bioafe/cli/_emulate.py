@@ -12,7 +12,7 @@ from bioafe.devices import _registry
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("device", choices=_registry.DRIVERS)
+    parser.add_argument("device", type=str.lower, choices=_registry.DRIVERS)
     parser.add_argument("--load", metavar="CIRCUIT", help='such as "68 + (130 | 100nF)"')
     add_set_argument(parser, "any other setting, such as firmware=ecg")
     parser.add_argument("--link", choices=["pty", "socket"], help="default: a pty if there are any")

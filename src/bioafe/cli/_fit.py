@@ -17,8 +17,7 @@ from bioafe.analysis._spectra.circuit_fit import parse_to_fit
 from bioafe.analysis._spectra.cole import check_alpha
 from bioafe.block import Block
 from bioafe.cli._shared.analysing import draw_if_asked
-from bioafe.cli._shared.console import report
-from bioafe.cli._shared.figure import add_plot_arguments
+from bioafe.cli._shared.console import add_plot_arguments, report
 from bioafe.cli._shared.input_files import add_file_arguments, progress_bar, read_file
 from bioafe.cli._shared.spectrum_fit import DELAYS, SpectrumFit, draw_fits
 from bioafe.errors import Error, FormatError

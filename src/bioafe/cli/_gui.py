@@ -3,12 +3,13 @@
 import argparse
 
 from bioafe import _extras
-from bioafe.devices._registry import titles
+from bioafe.devices._registry import spelled, titles
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", nargs="?", metavar="FILE", help="to show")
-    parser.add_argument("--device", choices=titles(), help="to choose, or that wrote FILE")
+    about = "to choose, or that wrote FILE"
+    parser.add_argument("--device", type=spelled, choices=titles(), help=about)
     parser.add_argument("--port", help='to connect to: a name, a pyserial URL or "emulator"')
 
 

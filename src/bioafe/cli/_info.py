@@ -43,9 +43,12 @@ def run(args: argparse.Namespace) -> None:
             else read_parts(args.file, request_of(args), progress)
         ):
             parts.setdefault(part_of(block), _Part()).add(block)
-    found = [part.facts(args.part or number) for number, part in enumerate(parts.values(), 1)]
+    chosen = args.part if isinstance(args.part, int) else None
+    found = [part.facts(chosen or number) for number, part in enumerate(parts.values(), 1)]
     meta = next(iter(parts.values())).meta
     about = {"file": args.file} | {name: meta.get(name) for name in ("format", "device", "started")}
+    if len({part.meta.get("device") for part in parts.values()}) > 1:
+        about["device"] = None
     texts = [aligned([(name, str(value)) for name, value in about.items() if value])]
     texts += [aligned(_describe(facts, len(found))) for facts in found]
     report(args, about | {"parts": found}, "\n\n".join(texts))
@@ -101,6 +104,7 @@ class _Part:
         return {
             "part": number,
             "name": self.meta.get("part"),
+            "device": self.meta.get("device"),
             "channels": list(opening),
             "rate_hz": rate_hz,
             **self._counts,
@@ -117,6 +121,7 @@ class _Part:
 
 def _describe(facts: dict[str, Any], count: int) -> list[tuple[str, str]]:
     rows = [("part", f"{facts['part']} of {count}" + f": {facts['name']}" * bool(facts["name"]))]
+    rows += [("device", facts["device"])] * bool(facts["name"] and facts["device"])
     rows *= count > 1
     if facts["refusal"]:
         return [*rows, ("not read", facts["refusal"])]

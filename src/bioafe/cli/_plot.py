@@ -3,14 +3,12 @@
 import argparse
 from pathlib import Path
 
-from bioafe._streams import batches, join, peeked
 from bioafe.cli._shared.console import report
-from bioafe.cli._shared.figure import picture
 from bioafe.cli._shared.input_files import add_file_arguments, file_pieces
-from bioafe.cli._shared.plot_spectrum import draw_spectrum
-from bioafe.cli._shared.plot_traces import MOST_AXES, as_text, draw_traces
 from bioafe.errors import FormatError
-from bioafe.io._traces import Traces, is_spectrum
+from bioafe.io._plotting.blocks import draw
+from bioafe.io._plotting.figure import picture
+from bioafe.io._plotting.traces import as_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,16 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     with picture(args.output, force=args.force) as figure:
-        first, blocks = peeked(batches(file_pieces(args)))
-        if not len(first):
+        if not (kind := draw(figure, file_pieces(args), args.first, args.last)):
             raise FormatError(f"{args.file} holds no samples")
-        if kind := "spectrum" * is_spectrum(first):
-            draw_spectrum(figure, join(list(blocks)))
-        else:
-            traces = Traces(args.first, args.last, MOST_AXES)
-            for block in blocks:
-                traces.add(block)
-            draw_traces(figure, traces)
         figure.suptitle(as_text(Path(args.file).name))
     if args.output:
-        report(args, {"file": args.output, "kind": kind or "traces"}, args.output)
+        report(args, {"file": args.output, "kind": kind}, args.output)

@@ -1,10 +1,15 @@
 """Measure the load, then stimulate it with a waveform."""
 
 import argparse
+import contextlib
 import sys
+from collections.abc import Generator
+from typing import Any
 
 import bioafe
 from bioafe import _checks
+from bioafe.block import Block
+from bioafe.cli._shared import company
 from bioafe.cli._shared.console import StatusLine, aligned, report
 from bioafe.cli._shared.outputs import Outputs, add_lsl_argument, add_recording_arguments
 from bioafe.cli._shared.pulse_summary import PulseSummary
@@ -20,6 +25,7 @@ _SHAPE_OPTIONS = {
     "file": (),
 }
 _DEFAULT_US = 500
+_PART = "stimulator"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,6 +34,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--dry-run", action="store_true", help="print the points; open nothing")
     add_recording_arguments(parser)
     add_lsl_argument(parser)
+    others = parser.add_argument_group("other instruments, on the same clock")
+    options: dict[str, Any] = {"action": "append", "default": [], "metavar": company.FORM}
+    others.add_argument("--with", dest="company", help=company.ABOUT, **options)
+    company.add_settings_argument(others)
 
     shape = parser.add_argument_group("waveform")
     source = shape.add_mutually_exclusive_group(required=True)
@@ -65,16 +75,20 @@ def run(args: argparse.Namespace) -> None:
     _checks.duration("--seconds", args.seconds)
 
     options = {"layout": args.layout, "max_ua": args.max_ua}
-    outputs = Outputs(args)
+    planned = company.plan(args)
+    if _PART in planned or (planned and not (args.recording or args.lsl)):
+        raise ValueError(f"--with needs -o FILE.mcap or --lsl, and a name other than {_PART}")
+    outputs = Outputs(args, is_named=bool(planned))
     with (
+        company.opened(planned) as others,
         bioafe.Stimulator.open(args.port, args.byte_order, **options) as device,
-        outputs.follow(device),
+        outputs.follow(others | {_PART: device} if others else device),
     ):
         measured_ohm = with_key(lambda: _prepare(args, device, waveform))
         print(f"{measured_ohm:.0f} Ω at 10 kHz. Ctrl-C stops the current.", file=sys.stderr)
         summary = PulseSummary(waveform, device.rate_hz, measured_ohm)
         try:
-            with_key(lambda: _stream(device, args.seconds, summary, outputs))
+            with_key(lambda: _stream(device, others, args.seconds, summary, outputs))
         except KeyboardInterrupt:
             device.stop()
             report(args, *summary.describe(device.stats))
@@ -122,12 +136,29 @@ def _prepare(args: argparse.Namespace, device: bioafe.Stimulator, waveform: Wave
     return measured_ohm
 
 
+def _alone(device: bioafe.Stimulator, seconds: float) -> Generator[tuple[str, Block], None, None]:
+    with contextlib.closing(device.stream(seconds)) as blocks:
+        yield from (("", block) for block in blocks)
+
+
 def _stream(
-    device: bioafe.Stimulator, seconds: float, summary: PulseSummary, outputs: Outputs
+    device: bioafe.Stimulator,
+    others: dict[str, Any],
+    seconds: float,
+    summary: PulseSummary,
+    outputs: Outputs,
 ) -> None:
-    with StatusLine() as status:
-        for block in device.stream(seconds):
-            outputs.add(block)
-            status.show(block, device.stats, summary.add(block))
+    blocks = (
+        bioafe.stream_together(others | {_PART: device}, seconds)
+        if others
+        else _alone(device, seconds)
+    )
+    with StatusLine() as status, contextlib.closing(blocks):
+        for name, block in blocks:
+            outputs.add(block, name)
+            if name in others:
+                company.tell(status, name, others[name], block)
+            else:
+                status.show(block, device.stats, summary.add(block))
     if device.stop_reason != "duration":
         print(f"{device.stop_reason} ended the stimulation early.", file=sys.stderr)

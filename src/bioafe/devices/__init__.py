@@ -9,8 +9,9 @@ from bioafe.devices._registry import emulate
 from bioafe.devices._shared.decoding.lines import Message
 from bioafe.devices._shared.driver import Driver
 from bioafe.devices._shared.sweeps import whole_sweeps
+from bioafe.devices._together import stream_together
 
-__all__ = ["Driver", "Message", "emulate", "find_driver", "whole_sweeps"]
+__all__ = ["Driver", "Message", "emulate", "find_driver", "stream_together", "whole_sweeps"]
 
 if not _typing.TYPE_CHECKING:
 

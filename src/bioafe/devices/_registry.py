@@ -29,7 +29,7 @@ _MODELS = {
     ("ad5933", "bridge"): "_bridge_emulator:BridgeModel",
 }
 
-SAMPLER_SIGN = rb"\$\d+,\d+,\d[-\d.,]*\*[0-9A-F]{4}"
+SAMPLER_SIGN = rb"\$\d+,\d+,\d(?:,[^*\n]{0,200})?\*[0-9A-F]{4}"
 # What shows a saved terminal log to be this device's. Bare numbers could be anyone's.
 LOG_SIGNS = {
     "ad5940": rb"Hello AD5940|RzMag|RcalVolt|Rtia ?:|EDA_Mag|Freq: ?\d+\.\d\d+[ ,\r\n]"
@@ -53,9 +53,16 @@ def titles() -> dict[str, str]:
     return DRIVERS | {name: target.rpartition(":")[2] for name, target in plugins().items()}
 
 
+def spelled(name: str) -> str:
+    """A device's name in its own letter case, or else as it is."""
+    if not isinstance(name, str) or name.lower() in DRIVERS:
+        return name.lower() if isinstance(name, str) else name
+    return next((known for known in plugins() if known.lower() == name.lower()), name)
+
+
 def driver(device: str) -> Any:
     """The class for a device's name: one of ours, or one that a package has registered."""
-    if device in DRIVERS:
+    if (device := spelled(device)) in DRIVERS:
         return pkgutil.resolve_name(f"bioafe.devices.{device}:{DRIVERS[device]}")
     target = plugins()[_checks.one_of("device", device, titles())]
     try:
@@ -89,7 +96,7 @@ def emulate(
     It sits behind a pty, or a loopback socket where there are none. `settings` are the device's,
     such as `load="2k"`.
     """
-    _checks.one_of("device", device, DRIVERS)
+    device = _checks.one_of("device", spelled(device), DRIVERS)
     if model := _MODELS.get((device, str(settings.get("firmware")))):
         del settings["firmware"]
     return Emulator(f"bioafe.devices.{device}.{model or 'emulator:_Model'}", link, settings)

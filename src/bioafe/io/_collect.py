@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bioafe import _clipping
+from bioafe import _clipping, _timing
 from bioafe._streams import join
 from bioafe.block import Block, _adopt
 
@@ -21,7 +21,9 @@ def collect(blocks: Iterator[Block], share_read: Callable[[], float]) -> Block:
     first = _opening(blocks)
     arrays, rows, room = first._arrays, len(first), 0
     gaps, markers, meta = [*first.gaps], [*first.markers], first.meta
+    timings = [first._timing]
     for block in blocks:
+        timings += [block._timing] * bool(len(block))
         end = rows + len(block)
         types = {name: np.result_type(a.dtype, block[name].dtype) for name, a in arrays.items()}
         if end > room or any(arrays[name].dtype != dtype for name, dtype in types.items()):
@@ -36,7 +38,8 @@ def collect(blocks: Iterator[Block], share_read: Callable[[], float]) -> Block:
     if not room:
         return first
     arrays = {name: array[:rows] for name, array in arrays.items()}
-    return _adopt(arrays, first.rate_hz, first.start, tuple(gaps), meta, tuple(markers))
+    timing = _timing.joined(timings)
+    return _adopt(arrays, first.rate_hz, first.start, tuple(gaps), meta, tuple(markers), timing)
 
 
 def _opening(blocks: Iterator[Block]) -> Block:

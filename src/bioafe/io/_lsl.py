@@ -5,21 +5,25 @@ from typing import Any, Self
 import numpy as np
 
 from bioafe import _extras
+from bioafe._clock import FittedClock, Reals
 from bioafe._streams import Kind, kind_of
 from bioafe._text.plain_columns import flatten, split_unit
 from bioafe.block import Block
+from bioafe.transport._epoch import ring_clock_s
 
 _TYPES = {"ecg_mv": "ECG", "eda_usiemens": "EDA", "z_ohm": "Impedance", "current_ua": "Stimulation"}
 _UNITS = {"mV": "millivolts", "µA": "microamperes", "µS": "microsiemens", "Ω": "ohms"}
 _UNITS |= {"Hz": "hertz", "s": "seconds", "°": "degrees"}
 _BUFFERED_SAMPLES = 2_000_000
+_SLEW, _JUMP_S = 0.004, 0.01  # a smaller correction bends the pace by so much, a larger one jumps
+_PACE_S = 10
 
 
 class LslOutlet:
     """An outlet that takes its channels and rate from the blocks given to `push`.
 
-    Timestamps are the first block's time of arrival plus sample index over rate, so they are evenly
-    spaced and a gap shows as a jump. After a reset they start afresh from the clock.
+    A live block's timestamps are its `host_times_s`, on LSL's clock. Any other block's, as from a
+    file, are the time of the first `push` plus sample index over rate.
     """
 
     def __init__(self, name: str = "bioafe", *, source_id: str = "") -> None:
@@ -28,31 +32,55 @@ class LslOutlet:
         self._lsl = _extras.require("pylsl", extra="lsl")
         self._name, self._source_id = name, source_id
         self._outlets: dict[Kind, Any] = {}
-        self._zero_s, self._last_s = 0.0, -np.inf  # the times of index 0 and of the last sample
+        self._last_s, self._last_index = -np.inf, 0  # of the last sample
+        self._is_anchored = False  # the next sample follows on from it
         self._expected: tuple[Kind, int] | None = None
 
     def push(self, block: Block) -> None:
-        now_s, kind, (begin, end) = self._lsl.local_clock(), kind_of(block), block._span()
+        """Publish it. Blocks of another kind get an outlet of their own."""
+        kind, (begin, end) = kind_of(block), block._span()
         columns = {name: a for name, a in flatten(block).items() if a.dtype.kind in "biuf"}
         if kind not in self._outlets:
             self._outlets[kind] = self._open(block, list(columns))
         is_reset = any(gap.cause == "reset" for gap in block.gaps)
-        if block.rate_hz and (is_reset or self._expected != (kind, begin)):
-            earliest_s = self._last_s + (1 - block.start) / block.rate_hz
-            self._zero_s = max(now_s - (end - 1) / block.rate_hz, earliest_s)
-        self._expected = kind, end
+        follows_on, self._expected = self._expected == (kind, begin) and not is_reset, (kind, end)
+        self._is_anchored &= follows_on
         if not len(block):
             return
+        is_live = block._timing and block._timing[0].clock.is_live
+        times_s = self._live_times(block) if is_live else self._counted_times(block)
+        times_s = np.fmax.accumulate(np.fmax(times_s, self._last_s))
+        self._last_s, self._last_index, self._is_anchored = times_s[-1], block.indices()[-1], True
         samples = np.ascontiguousarray(np.array(list(columns.values()), np.float64).T)
+        self._outlets[kind].push_chunk(samples, times_s.tolist())
+
+    def _live_times(self, block: Block) -> Reals:
+        """What is out cannot be refined, so the fit's corrections are eased in."""
+        _, clock, shift = block._timing[-1]
+        pairs = [(ring_clock_s(), self._lsl.local_clock(), ring_clock_s()) for _ in range(3)]
+        before_s, now_s, after_s = min(pairs, key=lambda times: times[2] - times[0])
+        times_s: Reals = block._host_seconds(clock.zero_ns) + now_s - (before_s + after_s) / 2
+        is_even = block.rate_hz and isinstance(clock, FittedClock) and not clock.is_printed
+        if not (is_even and block.rate_hz and self._is_anchored):
+            return times_s
+        steps, span = block.indices() - self._last_index, _PACE_S * block.rate_hz
+        period_s = np.diff(clock.at(self._last_index - shift - np.array([span, 0])))[0] / span
+        behind_s = times_s[-1] - self._last_s - steps[-1] * period_s
+        if behind_s > _JUMP_S:
+            return times_s
+        most_s = period_s * (_SLEW if behind_s > -_JUMP_S else 0.5)
+        period_s += np.clip(behind_s / steps[-1], -most_s, most_s)
+        return np.asarray(self._last_s + steps * period_s)
+
+    def _counted_times(self, block: Block) -> Reals:
+        now_s, indices = self._lsl.local_clock(), block.indices()
         if not block.rate_hz:
-            self._outlets[kind].push_chunk(samples, [now_s] * len(block))
-            return
-        # Given the last sample's time, liblsl spaces the others by the rate.
-        indices = block.indices()
-        ends = [*(np.flatnonzero(np.diff(indices) != 1) + 1).tolist(), len(block)]
-        for first, stop in zip([0, *ends], ends, strict=False):
-            self._last_s = self._zero_s + int(indices[stop - 1]) / block.rate_hz
-            self._outlets[kind].push_chunk(samples[first:stop], self._last_s)
+            return np.full(len(block), now_s)
+        if self._is_anchored:
+            return self._last_s + (indices - self._last_index) / block.rate_hz
+        offsets_s = (indices - indices[0]) / block.rate_hz
+        times_s: Reals = max(now_s - offsets_s[-1], self._last_s + 1 / block.rate_hz) + offsets_s
+        return times_s
 
     def _open(self, block: Block, names: list[str]) -> Any:
         kind = next((kind for channel, kind in _TYPES.items() if channel in block), "Signal")
@@ -69,7 +97,11 @@ class LslOutlet:
         buffered_s = int(min(_BUFFERED_SAMPLES / (block.rate_hz or 1), 360))
         return self._lsl.StreamOutlet(info, max_buffered=max(buffered_s, 1))
 
+    def __repr__(self) -> str:
+        return f"<LslOutlet {self._name!r}, publishing {len(self._outlets)} streams>"
+
     def close(self) -> None:
+        """Withdraw its streams."""
         self._outlets.clear()
 
     def __enter__(self) -> Self:

@@ -1,6 +1,9 @@
 """One reader for every kind of file, which it tells by content."""
 
+from __future__ import annotations
+
 import contextlib
+import dataclasses
 import os
 from collections.abc import Callable, Generator, Mapping
 from typing import Any, Literal
@@ -24,15 +27,15 @@ def read(
     columns: Columns | None = None,
     decimal: Literal[".", ","] | None = None,
     settings: Mapping[str, Any] | None = None,
-    part: int | None = None,
+    part: int | str | None = None,
     line: str | None = None,
 ) -> Block:
     """Read a recording, an export, an instrument's log or a table.
 
     The arguments settle what a file leaves open. `device` and its `settings` are for logs and raw
     bytes. `columns` names a table's columns in turn, or maps names to numbers from 1 or to headers.
-    `part` chooses among streams of different kinds, from 1. `line` says what a log's lines hold.
-    `meta["assumed"]` lists what was guessed, and damage gives a FormatWarning.
+    `part` chooses among several streams, by name or by number from 1. `line` says what a log's
+    lines hold. `meta["assumed"]` lists what was guessed, and damage gives a FormatWarning.
     """
     request = make_request(device, rate_hz, columns, decimal, settings, line)
     shares = [0.0]
@@ -47,7 +50,7 @@ def read_blocks(
     columns: Columns | None = None,
     decimal: Literal[".", ","] | None = None,
     settings: Mapping[str, Any] | None = None,
-    part: int | None = None,
+    part: int | str | None = None,
     line: str | None = None,
 ) -> Generator[Block, None, None]:
     """`read` in pieces. Text, MCAP, EDF and WFDB then take little memory, however long."""
@@ -75,12 +78,15 @@ def make_request(
 def read_pieces(
     path: str | os.PathLike[str],
     request: Request,
-    part: int | None,
+    part: int | str | None,
     progress: Callable[[float], object] | None = None,
     is_wanted: Callable[[Block], bool] | None = None,
 ) -> Generator[Block, None, None]:
     """Of one part. See `choose` for `is_wanted`."""
-    part = None if part is None else _checks.whole("part", part, 1)
+    if isinstance(part, str):
+        request = dataclasses.replace(request, part_name=_streams.split_part(part)[0])
+    elif part is not None:
+        part = _checks.whole("part", part, 1)
     with contextlib.closing(read_parts(path, request, progress)) as blocks:
         yield from _streams.renumber(_streams.choose(blocks, part, os.fspath(path), is_wanted))
 

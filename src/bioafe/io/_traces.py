@@ -132,7 +132,9 @@ def _signals(block: Block) -> dict[str, NDArray[Any]]:
     signals = {}
     for name in block:
         values, (stem, unit) = block[name], split_unit(name)
-        is_lesser = name in ("time_s", "sweep", "freq_hz") or (has_result and name in _LESSER)
+        is_lesser = name in ("time_s", "host_time_s", "sweep", "freq_hz") or (
+            has_result and name in _LESSER
+        )
         is_lesser |= "eda_usiemens" in block and name in ("z_ohm", "magnitude_ohm")
         if is_lesser or values.dtype.kind not in "biufc" or (values.dtype == bool and has_result):
             continue

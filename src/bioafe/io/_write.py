@@ -1,5 +1,7 @@
 """Exports, chosen by the file's name."""
 
+from __future__ import annotations
+
 import itertools
 import os
 from collections.abc import Iterable, Iterator

@@ -74,7 +74,12 @@ class Emulator:
         return record | {"received": bytes.fromhex(record["received"])}
 
     def close(self) -> None:
+        """End its process. Closing again does nothing."""
         self._end()
+
+    def __repr__(self) -> str:
+        state = "running" if self._end.alive else "closed"
+        return f"<Emulator on {getattr(self, 'port', 'no port')}, {state}>"
 
     def __enter__(self) -> Self:
         return self

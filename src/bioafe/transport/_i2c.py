@@ -16,7 +16,8 @@ class I2cBus(Protocol):
     def transfer(self, address: int, write: bytes, read: int) -> bytes:
         """Write these bytes, if any; then read this many, if any, after a repeated start."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Release the bus."""
 
 
 def is_bus_name(name: str) -> bool:

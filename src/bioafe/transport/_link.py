@@ -13,6 +13,7 @@ from typing import NamedTuple
 from bioafe import _core
 from bioafe._guard.system import system
 from bioafe.errors import DeviceError
+from bioafe.transport._epoch import ring_clock_s
 from bioafe.transport._journal import Journal
 from bioafe.transport._notice import Notice
 from bioafe.transport._ports import WRITE_TIMEOUT_S, cause_of, open_port
@@ -47,7 +48,7 @@ class Link:
         self.ring = _core.Ring(buffer_bytes)
         self._port = open_port(name, baud)
         self._writing = threading.RLock()
-        self._is_closed, self._owner = False, os.getpid()
+        self.is_closed, self._owner = False, os.getpid()
         self.journal = Journal()
         self._backlog: deque[Chunk] = deque()  # fetched for a recorder, and not yet read
         self._room, self._read_at, self._arrived_s = buffer_bytes, time.monotonic(), 0.0
@@ -172,13 +173,13 @@ class Link:
 
     @property
     def undelivered_bytes(self) -> int:
-        if self.shared_fd is None or self._is_closed:
+        if self.shared_fd is None or self.is_closed:
             return 0
         return system.undelivered_bytes(self.shared_fd)
 
     def write(self, data: bytes) -> None:
         with self._writing:
-            if self._is_closed:
+            if self.is_closed:
                 raise DeviceError(f"{self.name} is closed")
             try:
                 if self.fd is None or os.name == "nt":
@@ -194,8 +195,8 @@ class Link:
 
     def close(self) -> None:
         with self._writing:
-            if not self._is_closed:
-                self._is_closed = True
+            if not self.is_closed:
+                self.is_closed = True
                 self._reader.stop()  # first: closing a port under its reader is unsafe
                 if self._notice:
                     self._notice.close()
@@ -205,13 +206,6 @@ class Link:
                 self._port.close()
                 if connection:  # pyserial leaves it open if the other end hung up first
                     connection.close()
-
-
-def ring_clock_s() -> float:
-    """Now, on the clock of `arrived_s`. On some systems time.monotonic is another."""
-    ring = _core.Ring(1)
-    ring.write(b"x")
-    return ring.take()[2]
 
 
 def _write_all(fd: int, data: bytes) -> None:

@@ -8,10 +8,11 @@ import numpy as np
 
 from bioafe.cli._design._options import Commands, add_option, add_options_of, flag, given
 from bioafe.cli._design._response_plot import draw_response
-from bioafe.cli._shared.figure import add_plot_arguments, picture
+from bioafe.cli._shared.console import add_plot_arguments
 from bioafe.design import Result, ad8232
 from bioafe.design._values import positive, show, within
 from bioafe.design.ad8232._chain import PRESETS
+from bioafe.io._plotting.figure import picture
 
 # For each kind of stage: its place in the chain, and a prefix for the options of its parts.
 _STAGES: dict[Any, tuple[str, str]] = {

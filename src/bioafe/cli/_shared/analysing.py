@@ -10,12 +10,13 @@ import numpy as np
 
 from bioafe._streams import batches, peeked
 from bioafe.block import Block
-from bioafe.cli._shared.figure import add_plot_arguments, picture, spans_for
+from bioafe.cli._shared.console import add_plot_arguments
 from bioafe.cli._shared.input_files import add_file_arguments, file_pieces
-from bioafe.cli._shared.plot_traces import as_text
 from bioafe.cli._shared.signals import find_named
 from bioafe.dsp._envelope import min_max
 from bioafe.errors import FormatError
+from bioafe.io._plotting.figure import picture, spans_for
+from bioafe.io._plotting.traces import as_text
 
 
 def add_arguments_for_analysis(parser: argparse.ArgumentParser) -> None:

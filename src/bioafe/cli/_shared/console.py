@@ -37,6 +37,13 @@ def add_set_argument(parser: Any, about: str) -> None:
     parser.add_argument("--set", metavar="NAME=VALUE", help=about, **options)
 
 
+def add_plot_arguments(parser: argparse.ArgumentParser) -> None:
+    """--plot gives args.plot: None if absent, "" for a window, or a file name."""
+    about = "draw the result in a window, or into a file: .png, .svg, .pdf, .jpg"
+    parser.add_argument("--plot", nargs="?", const="", metavar="PICTURE", help=about)
+    parser.add_argument("--force", action="store_true", help="replace an existing picture")
+
+
 def _setting(text: str) -> tuple[str, Any]:
     name, equals, value = text.partition("=")
     if not equals:
@@ -77,13 +84,18 @@ def _without_nan(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def is_terminal() -> bool:
+    """Whether a line can be redrawn on stderr. In a pipe or a log, each drawing would stay."""
+    return bool(sys.stderr and sys.stderr.isatty())
+
+
 class StatusLine:
     """A line on stderr that follows a stream."""
 
     def __init__(self, is_shown: bool = True) -> None:
-        interval_s = 0.2 if sys.stderr.isatty() else 1
+        is_hidden = not (is_shown and is_terminal())
         self._bar = tqdm(
-            bar_format="{desc}", mininterval=interval_s, miniters=0, delay=0.2, disable=not is_shown
+            bar_format="{desc}", mininterval=0.2, miniters=0, delay=0.2, disable=is_hidden
         )
         self._arrivals: deque[tuple[float, int]] = deque(maxlen=41)
 
@@ -94,7 +106,9 @@ class StatusLine:
         rates = [(b - a) / (t - s) for (s, a), (t, b) in zip(older, newer, strict=False) if t > s]
         time_s = f"{(block.start + len(block)) / block.rate_hz:.1f} s  " if block.rate_hz else ""
         rate = statistics.median(rates or [0]) / 1000
-        text = f"{time_s}{rate:.0f} kB/s  {details}  lost {stats.lost_samples}"
+        self.show_text(f"{time_s}{rate:.0f} kB/s  {details}  lost {stats.lost_samples}")
+
+    def show_text(self, text: str) -> None:
         self._bar.set_description_str(text, refresh=False)
         self._bar.update()
 

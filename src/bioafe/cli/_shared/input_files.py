@@ -14,7 +14,7 @@ from tqdm import tqdm
 from bioafe import _streams
 from bioafe._text.request import Request
 from bioafe.block import Block
-from bioafe.cli._shared.console import add_set_argument, hertz
+from bioafe.cli._shared.console import add_set_argument, hertz, is_terminal
 from bioafe.cli._shared.rates import recover_rate
 from bioafe.devices._registry import DRIVERS
 from bioafe.errors import FormatError
@@ -35,12 +35,18 @@ def add_file_arguments(
         group.add_argument("--column", metavar="NAME", help="of the signal, or its number from 1")
     group.add_argument("--rate", type=hertz, metavar="HZ", help="samples per second")
     add_table_arguments(group)
-    group.add_argument("--device", choices=DRIVERS, metavar="NAME", help="that wrote this log")
+    about = "that wrote this log"
+    group.add_argument("--device", type=str.lower, choices=DRIVERS, metavar="NAME", help=about)
     about = 'what its lines hold, as in "{freq_hz};{magnitude_ohm};{phase_deg}"'
     group.add_argument("--line", metavar="TEMPLATE", help=about)
     group.add_argument("--calibration", metavar="FILE", help="for an AD5933's raw words")
     add_set_argument(group, "a setting of that device, such as bits=12")
-    group.add_argument("--part", type=int, metavar="N", help="of a file with several, from 1")
+    about = "of a file with several: its name, or its number from 1"
+    group.add_argument("--part", type=_part, metavar="PART", help=about)
+
+
+def _part(text: str) -> int | str:
+    return int(text) if text.removeprefix("-").isdecimal() else text
 
 
 def add_table_arguments(group: argparse._ActionsContainer) -> None:
@@ -70,7 +76,7 @@ def request_of(args: argparse.Namespace) -> Request:
 def progress_bar(*, is_shown: bool = True) -> Iterator[Callable[[float], object]]:
     """Gives what to call with the share that is done. It appears after half a second, but not
     for the first piece, which may be all."""
-    calls = itertools.count()
+    calls, is_shown = itertools.count(), is_shown and is_terminal()
     with tqdm(total=1000, bar_format=_BAR, delay=0.5, mininterval=0.5, disable=not is_shown) as bar:
         yield lambda share: next(calls) and bar.update(round(1000 * share) - bar.n)
 

@@ -11,8 +11,8 @@ import bioafe
 from bioafe.block import Block
 
 
-def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
-    about = "record to a .mcap or .csv file"
+def add_recording_arguments(parser: argparse.ArgumentParser, kinds: str = ".mcap or .csv") -> None:
+    about = f"record to a {kinds} file"
     parser.add_argument("-o", "--output", dest="recording", metavar="FILE", help=about)
     parser.add_argument("--force", action="store_true", help="replace that file if it exists")
 
@@ -25,33 +25,36 @@ def add_lsl_argument(parser: argparse.ArgumentParser) -> None:
 class Outputs:
     """Make it before the device is opened, so that a mistake in a name costs no measurement."""
 
-    def __init__(self, args: argparse.Namespace) -> None:
+    def __init__(self, args: argparse.Namespace, *, is_named: bool = False) -> None:
         self._args, self._stack = args, contextlib.ExitStack()
         self.path: str | None = vars(args).get("recording")
         self._recorder: Any = None
         self._is_listening = False
-        name = vars(args).get("lsl")
-        self._outlet = None if name is None else bioafe.io.LslOutlet(name)
+        self._lsl_name = vars(args).get("lsl")
+        self._outlets = {} if self._lsl_name is None else {"": bioafe.io.LslOutlet(self._lsl_name)}
         if self.path is not None:
             from bioafe.io._recording.recorder import (
                 check_target,  # which a plain run need not load
             )
 
-            check_target(self.path, force=args.force)
+            check_target(self.path, force=args.force, is_named=is_named)
 
     def follow(self, device: Any) -> Self:
-        """Use the result in a `with` block inside the device's."""
-        if self._outlet:
-            self._stack.enter_context(self._outlet)
+        """Or a dict of them. Use the result in a `with` block inside the device's."""
+        devices = device if isinstance(device, dict) else {"": device}
+        for part in devices if self._outlets else ():
+            outlet = bioafe.io.LslOutlet(f"{self._lsl_name} {part}") if part else self._outlets[""]
+            self._outlets[part] = self._stack.enter_context(outlet)
         if self.path is not None:
             recorder = bioafe.record(device, self.path, force=self._args.force)
             self._recorder = self._stack.enter_context(recorder)
-            self._stack.callback(device._stop_if_possible)  # first, so that all data is recorded
+            for each in devices.values():  # first, so that all data is recorded
+                self._stack.callback(each._stop_if_possible)
         return self
 
-    def add(self, block: Block) -> None:
-        if self._outlet:
-            self._outlet.push(block)
+    def add(self, block: Block, part: str = "") -> None:
+        if self._outlets:
+            self._outlets[part].push(block)
         # Not before the first block, since until then Enter may answer a prompt.
         if self._recorder and not self._is_listening and _is_attended():
             self._is_listening = True

@@ -12,7 +12,7 @@ from bioafe.analysis._spectra.cole import NO_SINGLE_ARC, TRY_A_CIRCUIT
 from bioafe.block import Block
 from bioafe.cli._shared.analysing import number
 from bioafe.cli._shared.console import aligned
-from bioafe.cli._shared.plot_spectrum import draw_spectrum
+from bioafe.io._plotting.spectrum import draw_spectrum
 
 DELAYS: dict[str, Any] = {"auto": "auto", "yes": True, "no": False}
 

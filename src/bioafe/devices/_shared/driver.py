@@ -1,20 +1,27 @@
 """What every driver offers."""
 
+from __future__ import annotations
+
 import abc
 import contextlib
 import functools
 import inspect
+import math
 import weakref
 from collections.abc import AsyncGenerator, Callable, Generator, Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 from bioafe.block import Block, Stats
 from bioafe.devices._shared.reception import Reception
+from bioafe.devices._shared.stamping import Stamper
 from bioafe.errors import DeviceError, Error
 from bioafe.transport._awake import staying_awake
+from bioafe.transport._epoch import ring_clock_s
 from bioafe.transport._journal import Journal
 from bioafe.transport._link import DEFAULT_LATENCY_S, Link
+
+G = TypeVar("G")
 
 POLL_S = DEFAULT_LATENCY_S
 
@@ -36,6 +43,9 @@ class Driver(abc.ABC):
     """
 
     _SETTINGS: ClassVar[tuple[Setting, ...]] = ()
+    _STIMULATES: ClassVar[bool] = False
+    _is_flowing: bool | None = None  # whether its stream has begun; None if only a block tells
+    _port: str | None = None
 
     def __init_subclass__(cls) -> None:
         if Driver not in cls.__bases__ or cls.__module__.startswith("bioafe."):
@@ -49,7 +59,7 @@ class Driver(abc.ABC):
         """`release` also runs at exit and when the driver is collected, so must not refer to it."""
         self._close = weakref.finalize(self, release)
         self._stops = 0  # a count, so that one between `stream` and its first block is not missed
-        self._source = link
+        self._source, self._port = link, link.name if link else self._port
         self._journal = link.journal if link else Journal()
         self._failure: Error | None = None  # of a recorder, without which no stream may go on
 
@@ -69,7 +79,8 @@ class Driver(abc.ABC):
         """Totals since `open`."""
 
     @abc.abstractmethod
-    def stream(self, duration_s: float | None = None) -> Generator[Block, None, None]: ...
+    def stream(self, duration_s: float | None = None) -> Generator[Block, None, None]:
+        """Yield Blocks for so long, or until it is stopped."""
 
     def stop(self) -> None:
         """End the stream, begun or not, after the data that has arrived. Safe from any thread."""
@@ -77,7 +88,7 @@ class Driver(abc.ABC):
 
     def astream(self, duration_s: float | None = None) -> AsyncGenerator[Block, None]:
         """`stream` for asyncio. Cancelling the task or closing the iterator ends the stream."""
-        return self._relay(self.stream(duration_s))
+        return self._titled(self._relay(self.stream(duration_s)), duration_s)
 
     async def _relay(self, blocks: Generator[Block, None, None]) -> AsyncGenerator[Block, None]:
         import asyncio  # a tenth of a second that other programs need not spend
@@ -106,6 +117,19 @@ class Driver(abc.ABC):
         """Stop and release the port. Closing again does nothing."""
         self._close()
 
+    def __repr__(self) -> str:
+        if not hasattr(self, "_close"):  # it failed to open
+            return f"<{type(self).__name__}, not open>"
+        stats, state = self.stats, "open" if self._close.alive else "closed"
+        return f"<{self._title}, {state}: {stats.samples} samples, {stats.lost_samples} lost>"
+
+    @property
+    def _title(self) -> str:
+        return type(self).__name__ + (f" on {self._port}" if self._port else "")
+
+    def _titled(self, blocks: G, duration_s: float | None) -> G:
+        return titled(blocks, self._title, duration_s)
+
     def __enter__(self) -> Self:
         return self
 
@@ -131,6 +155,14 @@ class Driver(abc.ABC):
             raise failure
 
 
+def titled(blocks: G, title: str, duration_s: float | None) -> G:
+    """A generator's repr shows this name. A wrapper would no longer be a generator."""
+    is_endless = not isinstance(duration_s, int | float) or duration_s == math.inf
+    limit = "until stopped" if is_endless else f"for {duration_s:g} s"
+    blocks.__qualname__ = f"stream of {title} {limit}"  # type: ignore[attr-defined]
+    return blocks
+
+
 def _settings_of(opener: Callable[..., Any]) -> Iterator[Setting]:
     """Its keywords whose default is a number, a text or False."""
     for name, parameter in inspect.signature(opener).parameters.items():
@@ -144,8 +176,10 @@ def _supervised(stream: Callable[..., Any]) -> Callable[..., Generator[Block, No
     """Has another package's stream obey `stop`, and show its blocks to a recorder."""
 
     def relay(self: Driver, blocks: Any, stops: int) -> Generator[Block, None, None]:
+        stamper = Stamper()
         with staying_awake(), contextlib.closing(blocks):
             while self._stops == stops and (block := next(blocks, None)) is not None:
+                stamper.stamp_alone(block, ring_clock_s())
                 self._journal.note("block", block)
                 yield block
         self._check_recording()
@@ -153,6 +187,7 @@ def _supervised(stream: Callable[..., Any]) -> Callable[..., Generator[Block, No
     @functools.wraps(stream)
     def supervised(self: Driver, *arguments: Any, **keywords: Any) -> Generator[Block, None, None]:
         self._check_open()
-        return relay(self, stream(self, *arguments, **keywords), self._stops)
+        blocks = relay(self, stream(self, *arguments, **keywords), self._stops)
+        return self._titled(blocks, arguments[0] if arguments else keywords.get("duration_s"))
 
     return supervised

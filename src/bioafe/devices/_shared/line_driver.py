@@ -1,5 +1,7 @@
 """The driver for instruments that print lines of text by themselves."""
 
+from __future__ import annotations
+
 import contextlib
 import os
 import time
@@ -18,6 +20,7 @@ from bioafe.devices._shared.decoding.lines import Event, Message
 from bioafe.devices._shared.driver import Driver, Setting
 from bioafe.devices._shared.patience import Duration, Patience
 from bioafe.devices._shared.reception import Reception
+from bioafe.devices._shared.stamping import Stamper
 from bioafe.errors import DeviceError
 from bioafe.transport._awake import staying_awake
 from bioafe.transport._link import DEFAULT_BUFFER_BYTES, DEFAULT_LATENCY_S
@@ -58,7 +61,7 @@ class LineDriver(Driver):
             "baud": self._BAUD if baud is None else _checks.whole("baud", baud, 1),
             "decoder": decoder,
         } | self._more_settings(decoder)
-        self._receiver = self._reception(self._settings)
+        self._receiver, self._stamper = self._reception(self._settings), Stamper()
         is_strict = timeout_s is not None
         self._timeout_s = _checks.positive("timeout_s", timeout_s) if is_strict else self._TIMEOUT_S
         self._patience = Patience(self._timeout_s, 0 if is_strict else self._SLOW_S)
@@ -77,7 +80,7 @@ class LineDriver(Driver):
         self._searched = Stats()  # at the rates that did not fit
         self._told_tries = 0
         self._blocks: deque[Block] = deque()
-        self._is_streaming = self._has_streamed = False
+        self._is_streaming = self._has_streamed = self._is_flowing = False
         self.messages: deque[Message] = deque(maxlen=1000)
         self._last_message: Message | None = None
         self._last_bytes, self._pause_s = b"", 0.0
@@ -105,7 +108,8 @@ class LineDriver(Driver):
         The duration counts from the first data, since a board may take seconds to start.
         """
         self._check_open()
-        return self._stream(_checks.duration("duration_s", duration_s), self._stops)
+        duration_s = _checks.duration("duration_s", duration_s)
+        return self._titled(self._stream(duration_s, self._stops), duration_s)
 
     def _stream(self, duration_s: float, stops: int) -> Generator[Block, None, None]:
         self._check_open()
@@ -119,7 +123,7 @@ class LineDriver(Driver):
             self._keep([*self._receiver.release()])
             yield from self._take_blocks()
         finally:
-            self._is_streaming = False
+            self._is_streaming = self._is_flowing = False
         self._check_recording()
         if failure:
             raise failure
@@ -152,7 +156,7 @@ class LineDriver(Driver):
                 stats.samples > seen.samples,
             )
             duration.note(now, size, has_samples=has_samples, pause_s=self._pause_s)
-            seen = stats
+            seen, self._is_flowing = stats, duration.is_flowing
             if has_samples:
                 before = stats
                 self._patience.begin(now)
@@ -176,7 +180,9 @@ class LineDriver(Driver):
 
     def _read(self) -> list[Event]:
         chunks, samples = self._link.read_all(), self.stats.samples if self._search else 0
-        events = [event for chunk in chunks for event in self._receiver.feed(chunk)]
+        events = [
+            event for chunk in chunks for event in self._stamper.feed(self._receiver, [chunk])
+        ]
         self._keep(events)
         data = b"".join(chunk.data[-256:] for chunk in chunks)
         self._last_bytes = (self._last_bytes + data)[-256:]
@@ -206,13 +212,14 @@ class LineDriver(Driver):
         size = self._receiver.stats.received_bytes
         self._searched += Stats(received_bytes=size, skipped_bytes=size)
         self._settings = self._settings | {"baud": baud}
-        self._receiver = self._reception(self._settings)
+        self._receiver, self._stamper = self._reception(self._settings), Stamper()
         self._journal.restart(baud=baud)
         kept = [message for message in self.messages if message.kind not in _BAD_KINDS]
         self.messages.clear()
         self.messages.extend(kept)
 
     def _keep(self, events: list[Event]) -> None:
+        self._stamper.stamp(events)
         for event in events:
             if isinstance(event, Block):
                 self._blocks.append(event)

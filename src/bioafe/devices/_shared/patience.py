@@ -60,7 +60,7 @@ class Duration:
     def __init__(self, duration_s: float, *, may_reset: bool) -> None:
         self._duration_s, self._may_reset = duration_s, may_reset
         self._deadline = self._first_at = self._heard_at = math.inf
-        self._size = 0
+        self._size, self._has_samples = 0, False
 
     @property
     def has_begun(self) -> bool:
@@ -69,12 +69,19 @@ class Duration:
     def note(self, now: float, size: int, *, has_samples: bool, pause_s: float = 0) -> None:
         """So many bytes have come, after a wait of `pause_s`."""
         if size and self._is_opening and pause_s > _RESET_PAUSE_S:
-            self._deadline, self._may_reset = math.inf, False
+            self._deadline, self._may_reset, self._has_samples = math.inf, False, False
         if size:
             self._first_at, self._heard_at = min(self._first_at, now), now
             self._size += size
         if has_samples:
             self._deadline = min(self._deadline, now + self._duration_s)
+            self._has_samples = True
+
+    @property
+    def is_flowing(self) -> bool:
+        """Whether samples have come that cannot be stale."""
+        is_one_burst = self._heard_at - self._first_at < 3 * _BETWEEN_LINES_S
+        return self._has_samples and not (self._is_opening and is_one_burst)
 
     @property
     def _is_opening(self) -> bool:

@@ -24,6 +24,13 @@ class Reception:
         """The stream index of the next sample to arrive."""
         return self.stats.samples + self.stats.lost_samples
 
+    def earliest(self, chunks: list[Chunk]) -> tuple[int, Chunk]:
+        """One of the chunks just fed, and the stream index that it reached. That counts whole
+        lines that the decoder holds back until it has seen the next."""
+        reading = self.decoder._reading
+        held = self.decoder._pending.count(b"\n") // (len(reading.layout.lines) if reading else 1)
+        return self.position + held, chunks[-1]
+
     def feed(self, chunk: Chunk) -> list[Any]:
         """Blocks, and the decoder's other events."""
         events: list[Any] = self.decoder.feed(chunk.data)

@@ -140,7 +140,14 @@ class Calibration:
         """
         freq = _frequencies(freq_hz)
         self._check(freq, output_range=output_range, pga=pga, clock_hz=clock_hz)
-        signal, known = self._signal(freq, _like("dft", dft, freq)), self._standards.freq_hz
+        words = _like("dft", dft, freq)
+        z_ohm = self._ohms(freq, words)
+        self._warn_of_clipping(self._signal(freq, words))
+        self._warn_of_distance(z_ohm)
+        return z_ohm[()]
+
+    def _ohms(self, freq: NDArray[np.float64], dft: NDArray[Any]) -> NDArray[Any]:
+        signal, known = self._signal(freq, dft), self._standards.freq_hz
         # The data sheet interpolates the gain factor, which with two electrodes is 1 / slope.
         power = 1 if self._standards.four_electrode else -1
         size = np.interp(freq, known, abs(self._slope) ** power) ** power
@@ -148,10 +155,7 @@ class Calibration:
         reading = self._reading(signal)
         with np.errstate(invalid="ignore"):
             z_ohm = slope * reading + np.interp(freq, known, self._offset)
-        z_ohm = np.where(np.isfinite(reading), z_ohm, np.inf)
-        self._warn_of_clipping(signal)
-        self._warn_of_distance(z_ohm)
-        return z_ohm[()]
+        return np.where(np.isfinite(reading), z_ohm, np.inf)
 
     def __repr__(self) -> str:
         known = self._standards

@@ -1,11 +1,13 @@
 """The AD5933 or AD5934 itself, over I2C or through the bridge sketch."""
 
+from __future__ import annotations
+
 import contextlib
 import math
 import os
 import threading
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from typing import Literal, Self
 
 import numpy as np
@@ -14,23 +16,32 @@ from numpy.typing import NDArray
 from bioafe import _checks
 from bioafe.block import Block, Stats
 from bioafe.devices._shared.driver import POLL_S
+from bioafe.devices._shared.stamping import stamp_each
 from bioafe.devices.ad5933 import _registers
 from bioafe.devices.ad5933._bridge import BridgeBus
 from bioafe.devices.ad5933._buses import open_chip_bus
 from bioafe.devices.ad5933._calibration import Calibration
 from bioafe.devices.ad5933._hardware import DFT_POINTS, INTERNAL_CLOCK_HZ, RANGES, Clock
 from bioafe.devices.ad5933._reception import calibrated
-from bioafe.devices.ad5933._registers import MAX_CODE, MAX_INCREMENTS, Command, Registers
+from bioafe.devices.ad5933._registers import (
+    MAX_CODE,
+    MAX_INCREMENTS,
+    RESULT_READY,
+    Command,
+    Registers,
+)
 from bioafe.devices.ad5933._timer import StreamTimer
 from bioafe.devices.ad5933.driver import AD5933, as_calibration
 from bioafe.errors import DeviceError
 from bioafe.transport._awake import staying_awake
+from bioafe.transport._epoch import ring_clock_s
 from bioafe.transport._i2c import I2cBus
 
 _HIGHEST_HZ = 100_000
 _SETTLING_S = 0.1  # as in Linux's driver
 _LONGEST_SETTLING_S = 60
 _DEFAULT_HZ = 30_000
+_NOTING_S = 0.2
 
 
 class AD5933Chip(AD5933):
@@ -58,7 +69,7 @@ class AD5933Chip(AD5933):
         self._settling_cycles, self._timeout_s = settling_cycles, timeout_s
         self._registers = Registers(bus, **settings, external_clock=is_external)
         self._lock = threading.RLock()  # so that closing never lands inside a point
-        self._samples = 0
+        self._samples, self._times_s = 0, list[float]()  # of the latest results
         self._is_busy = self._is_powered = False
         super().__init__(_Release(bus, self._registers, self._lock))
         self._registers.journal = self._journal
@@ -117,6 +128,7 @@ class AD5933Chip(AD5933):
             settling_s=float(settling_s),
         )
         device.calibration = loaded
+        device._port = type(port).__name__ if isinstance(port, I2cBus) else os.fspath(port)
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(device.close)
             device._registers.reset()
@@ -160,20 +172,33 @@ class AD5933Chip(AD5933):
         self._check_calibration(codes)
         # The chip can only step linearly, and 511 times.
         size = 1 if log else MAX_INCREMENTS + 1
-        results: list[complex] = []
-        stops = self._stops
-        with self._powered():
+        stops, results, each_code = self._stops, list[complex](), np.repeat(codes, repeats)
+        noted, noted_at = 0, time.monotonic()
+
+        def is_over() -> bool:
+            return self._stops != stops or not self._close.alive
+
+        def note() -> None:
+            """So that a recording loses little, however the sweep ends."""
+            nonlocal noted, noted_at
+            if rest := results[noted:]:
+                self._note(self._block(each_code[noted : len(results)], rest, noted, quietly=True))
+            noted, noted_at = len(results), time.monotonic()
+
+        with self._powered(), contextlib.ExitStack() as at_end:
+            at_end.callback(note)
             for at in range(0, points, size):
                 increments = min(size, points - at) - 1
                 code, each = int(codes[at]), step if increments else 0
                 self._excite(code, each, increments, stops)
-                points_left = self._measure(code, each, increments, repeats)
-                while self._stops == stops and (result := next(points_left, None)) is not None:
+                for result in self._measure(code, each, increments, repeats, is_over):
                     results.append(result)
-                if self._stops != stops:
-                    self._check_recording()
+                    if time.monotonic() - noted_at > _NOTING_S:
+                        note()
+                if is_over():
+                    self._check_open()
                     raise DeviceError("the sweep was stopped before it was whole")
-        return self._block(np.repeat(codes, repeats), results, 0)
+        return self._block(each_code, results, 0)
 
     def stream(self, duration_s: float | None = None) -> Generator[Block, None, None]:
         """Measure one frequency again and again. Blocks also have `time_s`, from the host's clock.
@@ -187,7 +212,7 @@ class AD5933Chip(AD5933):
         calibrated = self.calibration.freq_hz if self.calibration else [_DEFAULT_HZ]
         code = self._code("freq_hz", self._freq_hz or calibrated[len(calibrated) // 2])
         self._check_calibration(np.array([code]))
-        return self._stream(code, duration_s, self._stops)
+        return self._titled(self._stream(code, duration_s, self._stops), duration_s)
 
     def _stream(self, code: int, duration_s: float, stops: int) -> Generator[Block, None, None]:
         with staying_awake(), self._powered():
@@ -198,7 +223,10 @@ class AD5933Chip(AD5933):
         self._check_recording()
 
     def _follow(self, code: int, timer: StreamTimer) -> Generator[Block, None, None]:
-        index, points = 0, self._measure(code, 0, 0, None)
+        index, points = (
+            0,
+            self._measure(code, 0, 0, None, lambda: timer.is_over or not self._close.alive),
+        )
         while self._close.alive:
             results: list[complex] = []
             times_s, failure = [], None
@@ -207,13 +235,17 @@ class AD5933Chip(AD5933):
                 with timer.measuring:
                     if timer.is_over:
                         return
-                    while not results or (time.monotonic() < until and not timer.is_over):
-                        results.append(next(points))
+                    for result in points:
+                        results.append(result)
                         times_s.append(time.monotonic() - timer.began)
+                        if time.monotonic() >= until:
+                            break
             except DeviceError as error:
                 failure = error
             if results:
-                yield self._block(np.full(len(results), code), results, index, time_s=times_s)
+                codes = np.full(len(results), code)
+                yield self._note(self._block(codes, results, index, time_s=times_s))
+                self._times_s.clear()
                 index += len(results)
             if failure and self._close.alive:
                 raise failure
@@ -240,6 +272,7 @@ class AD5933Chip(AD5933):
         if self._is_busy:
             raise DeviceError("a stream is running: finish it or close its iterator first")
         self._is_busy = self._is_powered = True
+        self._times_s.clear()
         try:
             yield
         except BaseException:
@@ -272,7 +305,12 @@ class AD5933Chip(AD5933):
             time.sleep(min(self._settling_s, 0.005))
 
     def _measure(
-        self, code: int, step: int, increments: int, repeats: int | None
+        self,
+        code: int,
+        step: int,
+        increments: int,
+        repeats: int | None,
+        is_over: Callable[[], bool],
     ) -> Iterator[complex]:
         """Its results. Without `repeats`, the first point goes on for ever."""
         registers = self._registers
@@ -282,26 +320,43 @@ class AD5933Chip(AD5933):
             point_s = settling_s + DFT_POINTS / self._clock.sample_rate_hz
             for _ in range(repeats or 1 << 62):
                 with self._lock:
-                    self._check_open()
+                    if is_over():
+                        return
                     registers.command(command)
-                    registers.wait_for(_registers.RESULT_READY, point_s, self._timeout_s)
+                    if not registers.wait_for(RESULT_READY, point_s, self._timeout_s, is_over):
+                        return
                     result = registers.result()
+                self._times_s.append(ring_clock_s())
                 yield result
                 command = Command.REPEAT
             command = Command.NEXT
 
     def _block(
-        self, codes: NDArray[np.generic], results: list[complex], start: int, **more: list[float]
+        self,
+        codes: NDArray[np.generic],
+        results: list[complex],
+        start: int,
+        *,
+        quietly: bool = False,
+        time_s: list[float] | None = None,
     ) -> Block:
-        self._samples += len(results)
-        arrays = {"freq_hz": codes.astype(float) * self._clock.hz_per_code, "dft": results, **more}
-        block = calibrated(Block(arrays, start=start, meta=self._meta), self.calibration)
+        """Of the latest results."""
+        arrays = {"freq_hz": codes.astype(float) * self._clock.hz_per_code, "dft": results}
+        block = Block(arrays | ({"time_s": time_s} if time_s else {}), start=start, meta=self._meta)
+        stamp_each(block, self._times_s[-len(results) :])
+        if quietly and self.calibration:
+            block._arrays["z_ohm"] = self.calibration._ohms(block["freq_hz"], block["dft"])
+            return block
+        return calibrated(block, self.calibration)
+
+    def _note(self, block: Block) -> Block:
+        self._samples += len(block)
         self._journal.note("block", block)
         return block
 
 
 class _Release:
-    def __init__(self, bus: I2cBus, registers: Registers, lock: "threading.RLock") -> None:
+    def __init__(self, bus: I2cBus, registers: Registers, lock: threading.RLock) -> None:
         self._bus, self._registers, self._lock, self._owner = bus, registers, lock, os.getpid()
 
     def __call__(self) -> None:

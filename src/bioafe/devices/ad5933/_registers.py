@@ -3,6 +3,7 @@
 import enum
 import struct
 import time
+from collections.abc import Callable
 
 from bioafe import _checks
 from bioafe.devices.ad5933._hardware import ADDRESS, RANGES
@@ -17,6 +18,7 @@ MAX_CODE = 0xFFFFFF
 
 CONTROL, _CLOCK, _SWEEP, _STATUS, _TEMPERATURE, _RESULT = 0x80, 0x81, 0x82, 0x8F, 0x92, 0x94
 _SET_POINTER, _BLOCK_READ = 0xB0, 0xA1
+_PATIENCE_S = 0.02
 
 
 class Command(enum.IntEnum):
@@ -67,20 +69,30 @@ class Registers:
                 f"wiring, and that the chip at {ADDRESS:#04x} is an AD5933"
             )
 
-    def wait_for(self, flag: int, expected_s: float, timeout_s: float) -> None:
-        deadline = time.monotonic() + expected_s + timeout_s
-        time.sleep(expected_s)
+    def wait_for(
+        self,
+        flag: int,
+        expected_s: float,
+        timeout_s: float,
+        is_over: Callable[[], bool] = lambda: False,
+    ) -> bool:
+        """Whether it came. A slow point takes seconds, and must not keep the output on."""
+        began = time.monotonic()
+        due, deadline = began + expected_s, began + expected_s + timeout_s
         while True:
-            is_overdue = time.monotonic() > deadline
-            if self._read(_STATUS, 1)[0] & flag:
-                return
-            if is_overdue:
+            time.sleep(min(max(due - time.monotonic(), 0), _PATIENCE_S))
+            now = time.monotonic()
+            if now >= due and self._read(_STATUS, 1)[0] & flag:
+                return True
+            if now - began >= _PATIENCE_S and is_over():
+                return False
+            if now > deadline:
                 clock = "the external clock is running" if self._clock_bit else "it is no AD5934"
                 raise DeviceError(
                     f"nothing came from the chip in {timeout_s:g} s; check its supply, and "
                     f"that {clock}"
                 )
-            time.sleep(0.0005)
+            due = max(due, now + 0.0005)
 
     def result(self) -> complex:
         return complex(*struct.unpack(">2h", self._read(_RESULT, 4)))

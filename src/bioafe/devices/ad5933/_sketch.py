@@ -1,5 +1,7 @@
 """The AD5933 behind the common Arduino sketch."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Generator
 from typing import Self

@@ -1,5 +1,7 @@
 """What the AD5933's two drivers share, and the choice between them."""
 
+from __future__ import annotations
+
 import inspect
 import os
 from pathlib import Path
@@ -64,6 +66,7 @@ class AD5933(Driver):
 
     @property
     def calibration(self) -> Calibration | None:
+        """What turns the raw `dft` into `z_ohm`, if anything."""
         return self._calibration
 
     @calibration.setter

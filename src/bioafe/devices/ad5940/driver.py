@@ -39,7 +39,8 @@ class AD5940(LineDriver):
     _SLOW_S = 45  # the battery example waits 8 s, and a point at 1 Hz takes about 30
     _IF_SILENT = (
         "press the board's reset button (any byte written to it freezes most examples), "
-        "and check that it runs an example and not SensorPal's firmware"
+        "and check that it runs an example and not SensorPal's firmware. The IIO firmware "
+        "is silent unless you give --firmware iio"
     )
     _SETTINGS = (
         Setting("firmware", str, "iio, to set the measurement; it freezes any other", ("iio",)),

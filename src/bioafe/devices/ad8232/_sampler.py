@@ -15,12 +15,12 @@ COUNTER_END = 10_000_000
 _LONGEST_WRAP = 1000  # a longer step back through 0 is as likely to be a reset
 _MOST_WAITING = 5000  # samples, for an announcement
 _CHECKED = re.compile(rb"\$([^$*\n]{5,200})\*([0-9A-F]{4})")
-_SAMPLE = re.compile(rb"(\d{1,10}),(\d{1,8}),(\d)((?:,-?\d+(?:\.\d+)?)*)")
+_SAMPLE = re.compile(rb" *(\d{1,10}), *(\d{1,8}), *(\d)(,.*|)")
 _ANNOUNCEMENT = re.compile(
     rb"AD8232,rate_hz=([1-9]\d{0,5}(?:\.\d+)?),bits=([6-9]|1\d|2[0-4]),"
     rb"vref_mv=([1-9]\d{0,4}(?:\.\d+)?)(?:,.*)?"
 )
-_REMARK = re.compile(rb"[ -#%-)+-~\t]*[a-z]{2}[ -#%-)+-~\t]*\r?")  # words, and neither $ nor *
+_REMARK = re.compile(rb"[ -#%-)+-~\t]*[A-Za-z]{2}[ -#%-)+-~\t]*\r?")  # words, and neither $ nor *
 _DOUBTFUL = 0.1  # by which a setting may refine what the sketch announces
 
 
@@ -36,7 +36,7 @@ class SamplerDecoder(ReadingsDecoder):
     ) -> None:
         super().__init__(rate_hz, converter, time_unit, line)
         self._given_rate_hz = self._rate_hz
-        self._is_counted = False
+        self._is_counted = self._has_just_announced = False
         self._announcement = b""
         self._expected: int | None = None
         self._suspected, self._cause = 0, "damage"  # of losses that no counter has measured yet
@@ -99,13 +99,14 @@ class SamplerDecoder(ReadingsDecoder):
 
     def _take_sample(self, sample: re.Match[bytes]) -> None:
         counter, more = int(sample[1]), sample[4].split(b",")[1:]
-        row = (int(sample[2]), int(sample[3]), *map(float, more))
+        row = (int(sample[2]), int(sample[3]), *map(_number, more))
         if counter != self._expected or (self._run and len(row) != len(self._run[0])):
             self._end_run()
             self._note_step(counter)
         if not self._run:
             self._run_line = self._line
         self._run.append(row)
+        self._has_just_announced = False
         self._expected, self._suspected, self._cause = counter + 1, 0, "damage"
         if self._waiting is not None:
             self._waiting_rows += 1
@@ -123,6 +124,8 @@ class SamplerDecoder(ReadingsDecoder):
         if lost < 0:
             self._tell("reset", f"the counter went back from {self._expected - 1} to {counter}")
             self._add_loss(0, "reset")
+            if self._announcement and not self._has_just_announced and self._waiting is None:
+                self._waiting, self._waiting_rows = [], 0  # it may be another sketch now
         elif lost:
             self._add_loss(lost, self._cause)
 
@@ -168,7 +171,10 @@ class SamplerDecoder(ReadingsDecoder):
         super()._lose(len(codes), "invalid")
 
     def _announce(self, found: re.Match[bytes]) -> None:
+        self._has_just_announced = True
         if found[0] == self._announcement:
+            if self._waiting is not None:
+                self._stop_waiting()
             return
         self._end_run()
         self._announcement = found[0]
@@ -205,6 +211,14 @@ class SamplerDecoder(ReadingsDecoder):
                 super()._lose(self._suspected, self._cause)
             self._expected, self._suspected = None, 0
         super()._flush()
+
+
+def _number(text: bytes) -> float:
+    """A field that a user added costs the ECG nothing, whatever it holds."""
+    try:
+        return float(text)
+    except ValueError:
+        return np.nan
 
 
 def _is_samplers(text: bytes, at: int, end: int) -> bool:

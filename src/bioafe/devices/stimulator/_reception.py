@@ -20,7 +20,7 @@ class FrameReception(Reception):
         super().__init__(decoder)
         self._meta, self.rate_hz = meta, decoder._rate_hz
         self._stalls = StallDetector(FRAME_BYTES, FRAME_SAMPLES / self.rate_hz)
-        self._fed_bytes = 0
+        self._fed_bytes = self._known_gaps = 0
 
     @property
     def position(self) -> int:
@@ -28,6 +28,16 @@ class FrameReception(Reception):
         settled_bytes = stats.samples // FRAME_SAMPLES * FRAME_BYTES + stats.skipped_bytes
         waiting_bytes = max(self._fed_bytes - settled_bytes, 0)
         return super().position + waiting_bytes * FRAME_SAMPLES // FRAME_BYTES
+
+    def earliest(self, chunks: list[Chunk]) -> tuple[int, Chunk]:
+        gaps, self._known_gaps = self._known_gaps, self.stats.gaps
+        best, best_s, behind, since = chunks[-1], chunks[-1].arrived_s, 0, 0
+        byte_s = FRAME_SAMPLES / FRAME_BYTES / self.rate_hz
+        for chunk in reversed(chunks) if gaps == self._known_gaps else ():
+            if 0 < chunk.arrived_s < best_s - since * byte_s:
+                best, best_s, behind = chunk, chunk.arrived_s + since * byte_s, since
+            since += len(chunk.data)
+        return self.position - behind * FRAME_SAMPLES // FRAME_BYTES, best
 
     def feed(self, chunk: Chunk) -> list[Any]:
         return self.feed_all([chunk])

@@ -8,6 +8,7 @@ from collections.abc import Callable, Generator
 from bioafe._guard import SWITCH_OFF
 from bioafe._warn import warn
 from bioafe.block import Block, Stats
+from bioafe.devices._shared.stamping import Stamper
 from bioafe.devices.stimulator._reception import FrameReception
 from bioafe.devices.stimulator._supervisor import Supervisor
 from bioafe.devices.stimulator._voltage_range import RangeCheck
@@ -38,6 +39,7 @@ class Run:
         self.blocks: deque[Block] = deque()
         self.is_finished = self._is_advancing = False
         self._link, self._reception = link, reception
+        self._stamper = Stamper()
         self._lock = threading.RLock()
         self._error: Error | None = None
 
@@ -123,12 +125,13 @@ class Run:
     def _read(self) -> None:
         try:
             for chunk in self._link.read_all():
-                self._keep(self._reception.feed(chunk))
+                self._keep(self._stamper.feed(self._reception, [chunk]))
         except DeviceError as error:
             if self.supervisor.reason is None:  # not if it went after the stop
                 self._error = DeviceError(f"{error}; {SWITCH_OFF}")
 
     def _keep(self, events: list[_Event]) -> None:
+        self._stamper.stamp(events)
         for event in events:
             if isinstance(event, Block):
                 self.blocks.append(event)

@@ -1,5 +1,7 @@
 """The stimulator's driver: the steps of an experiment, in the order that the firmware needs."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 import os
@@ -12,6 +14,7 @@ from bioafe import _checks
 from bioafe._guard import SWITCH_OFF
 from bioafe.block import Block, Stats
 from bioafe.devices._shared.driver import Driver, Setting
+from bioafe.devices._shared.stamping import stamp_each
 from bioafe.devices.stimulator import _commands, _limits
 from bioafe.devices.stimulator._commands import ByteOrder, Layout
 from bioafe.devices.stimulator._connection import Connection
@@ -24,6 +27,7 @@ from bioafe.devices.stimulator._voltage_range import RangeCheck
 from bioafe.devices.stimulator._waveform import Waveform
 from bioafe.devices.stimulator.protocol import Decoder, Gains, Impedance
 from bioafe.errors import DeviceError, Error, SafetyError
+from bioafe.transport._epoch import ring_clock_s
 from bioafe.transport._link import DEFAULT_BUFFER_BYTES, DEFAULT_LATENCY_S
 
 __all__ = ["SafetyKeyError", "Stimulator"]
@@ -41,6 +45,7 @@ class Stimulator(Driver):
     `stop` and `close` may be called from any thread; the rest belongs to one thread at a time.
     """
 
+    _STIMULATES = True
     _SETTINGS = (
         Setting("max_ua", float, "the largest peak that may be sent"),
         Setting(
@@ -116,6 +121,7 @@ class Stimulator(Driver):
 
     @property
     def rate_hz(self) -> float:
+        """Samples per second, as `setup` left it."""
         return (self._setup or Setup()).rate_hz
 
     @property
@@ -188,6 +194,7 @@ class Stimulator(Driver):
         ohms = np.array(self._ask_impedance(command, points), float)
         freq_hz = start + step * np.arange(len(ohms), dtype=float)
         block = Block({"freq_hz": freq_hz, "magnitude_ohm": ohms}, meta={"device": "stimulator"})
+        stamp_each(block, [ring_clock_s()] * len(block))
         self._journal.note("block", block)
         return block
 
@@ -217,7 +224,7 @@ class Stimulator(Driver):
             raise SafetyError("stream needs duration_s; pass math.inf to run until stopped")
         duration_s = _checks.duration("duration_s", duration_s)
         self._check_ready()
-        return self._stream(duration_s, self._stops)
+        return self._titled(self._stream(duration_s, self._stops), duration_s)
 
     def stop(self) -> None:
         """Stop the current, and return once the device is quiet. A stream ends after its data."""

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bioafe._streams import Kind, kind_of, shifted
+from bioafe._streams import Kind, kind_of, no_such_part, shifted
 from bioafe._text.request import Request, warn
 from bioafe.block import Block, Gap, Marker
 from bioafe.devices import _registry
 from bioafe.devices._shared.reception import Reception
+from bioafe.devices._shared.stamping import Stamper
 from bioafe.errors import FormatError
 from bioafe.io._formats.mcap.entries import Entry
 from bioafe.io._formats.mcap.reader import Reader
@@ -22,10 +23,18 @@ _GATHERED_BYTES = 1 << 18  # more would leave the cache
 class Playback:
     """Numbers the blocks of each kind on from one stream to the next, with a reset between.
 
-    Where the device allows, it decodes `gathered_bytes` at a time.
+    Where the device allows, it decodes `gathered_bytes` at a time. With the recording's `zero_ns`,
+    blocks get their host times.
     """
 
-    def __init__(self, overrides: dict[str, Any] | None = None, gathered_bytes: int = 0) -> None:
+    def __init__(
+        self,
+        overrides: dict[str, Any] | None = None,
+        gathered_bytes: int = 0,
+        zero_ns: int = 0,
+        part: str = "",
+    ) -> None:
+        self._stamper, self._part = Stamper(zero_ns), {"part": part} if part else {}
         self._gathered: list[Chunk] = []
         self._gathered_bytes, self._due_bytes, self._received_ns = gathered_bytes, 0, 0
         self.is_damaged, self.undecoded_bytes = False, 0
@@ -42,7 +51,7 @@ class Playback:
         self._is_lost = self._is_after_damage = self._is_skipping = False
 
     def feed(self, entry: Entry) -> list[Block]:
-        topic, time_ns, payload = entry
+        topic, time_ns, payload, _ = entry
         if topic == "received":
             return self._receive(payload, time_ns)
         if topic == "place" and payload == self._place and not self._is_lost:
@@ -65,16 +74,25 @@ class Playback:
         chunks, self._gathered = self._gathered, []
         self._due_bytes = self._place["received_bytes"] + self._gathered_bytes
         self._arrived_s = round((self._received_ns - self._began_ns) / 1e9, 3)
-        return self._deliver(self._reception.feed_all(chunks), self._received_ns)
+        events = self._stamper.feed(self._reception, chunks, self._seconds(self._received_ns))
+        return self._deliver(self._stamped(events), self._received_ns)
+
+    def _seconds(self, time_ns: int) -> float:
+        return (time_ns - self._stamper.zero_ns) / 1e9
+
+    def _stamped(self, events: list[Any]) -> list[Any]:
+        self._stamper.stamp(events)
+        return events
 
     def _follow(self, entry: Entry) -> list[Block]:
-        topic, time_ns, payload = entry
+        topic, time_ns, payload, _ = entry
         if topic == "damage":
             self.is_damaged = self._is_lost = True
         elif topic == "place":
             self.is_damaged = True
             return self._resume(payload)
         elif topic == "block":
+            self._stamper.stamp_alone(payload, self._seconds(time_ns))
             return self._deliver([payload], time_ns)
         elif topic == "marker":
             self._mark(payload["text"])
@@ -97,7 +115,10 @@ class Playback:
             last, end = self._last, self._ends[kind_of(self._last)]
             markers = [Marker(end, marker.text) for marker in self._markers]
             arrays = {name: last[name][:0] for name in last}
-            blocks.append(Block(arrays, rate_hz=last.rate_hz, start=end, markers=markers))
+            meta = {key: last.meta[key] for key in last.meta.keys() & {"part"}}
+            blocks.append(
+                Block(arrays, rate_hz=last.rate_hz, start=end, markers=markers, meta=meta)
+            )
         return blocks
 
     def _begin(self, settings: dict[str, Any], time_ns: int) -> None:
@@ -115,8 +136,12 @@ class Playback:
         self._meta["settings"] = settings
 
     def _end_stream(self, time_ns: int) -> list[Block]:
-        blocks = self._deliver(self._reception.flush(), time_ns) if self._reception else []
-        self._reception, self._shifts = None, {}
+        blocks = (
+            self._deliver(self._stamped(self._reception.flush()), time_ns)
+            if self._reception
+            else []
+        )
+        self._reception, self._shifts, self._stamper = None, {}, Stamper(self._stamper.zero_ns)
         self._markers = [Marker(0, marker.text) for marker in self._markers]
         return blocks
 
@@ -127,7 +152,7 @@ class Playback:
             self._is_skipping = True
             return self._end_stream(0)
         if self._reception and (lost := place["received_bytes"] - known["received_bytes"]) > 0:
-            blocks = self._deliver(self._reception.feed(Chunk(b"", lost)), 0)
+            blocks = self._deliver(self._stamped(self._reception.feed(Chunk(b"", lost))), 0)
             self._is_after_damage = True
             return blocks
         return []
@@ -160,40 +185,61 @@ class Playback:
                 due = [marker for marker in self._markers if marker.index < end or not len(block)]
                 block.markers += tuple(Marker(max(m.index, begin), m.text) for m in due)
                 self._markers = self._markers[len(due) :]
-            block.meta = self._meta | block.meta | ({"host_time_ns": time_ns} if time_ns else {})
+            block.meta = self._meta | block.meta | self._part
+            block.meta |= {"host_time_ns": time_ns} if time_ns else {}
             self._last = shifted(block, shift, resets) if shift or resets else block
             blocks.append(self._last)
         return blocks
 
 
 def play(reader: Reader, request: Request) -> Iterator[Block]:
-    """The last block's meta says whether the file is complete."""
-    playback = Playback(dict(request.settings), _GATHERED_BYTES)
-    held: Block | None = None
+    """The last block of each instrument has in its meta whether the file is complete."""
+    playbacks: dict[str, Playback] = {}
+    held: dict[str, Block] = {}
 
-    def blocks() -> Iterator[Block]:
+    def blocks() -> Iterator[tuple[str, Block]]:
         for entry in reader:
-            yield from playback.feed(entry)
-        yield from playback.flush()
+            playbacks.update({} if playbacks else _playbacks(reader, request))
+            for part, playback in playbacks.items():
+                if entry.part in (part, ""):
+                    yield from ((part, block) for block in playback.feed(entry))
+        playbacks.update({} if playbacks else _playbacks(reader, request))
+        for part, playback in playbacks.items():
+            yield from ((part, block) for block in playback.flush())
 
     try:
-        for block in blocks():
+        for part, block in blocks():
             block.rate_hz = request.rate_hz or block.rate_hz
-            if held is not None:
-                yield held
-            held = block
+            if part in held:
+                yield held[part]
+            held[part] = block
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
         if request.settings:
             raise ValueError(
                 f"{reader.source} cannot be read with those settings: {error}"
             ) from None
         raise FormatError(f"{reader.source} has an entry that makes no sense: {error!r}") from error
-    if playback.is_damaged:
-        skipped = playback.undecoded_bytes
+    if is_damaged := any(playback.is_damaged for playback in playbacks.values()):
+        skipped = sum(playback.undecoded_bytes for playback in playbacks.values())
         more = f", and {skipped} later bytes whose settings were in it" if skipped else ""
         warn(f"{reader.source} is incomplete: a damaged stretch was left out{more}")
     elif not reader.is_complete:
         warn(f"{reader.source} is incomplete: its recording was cut off, perhaps by a crash")
-    assert held is not None
-    held.meta["complete"] = reader.is_complete and not playback.is_damaged
-    yield held
+    for block in held.values():
+        block.meta["complete"] = reader.is_complete and not is_damaged
+        yield block
+
+
+def _playbacks(reader: Reader, request: Request) -> dict[str, Playback]:
+    parts, wanted = reader.parts, request.part_name
+    if wanted is not None and any(parts):
+        if wanted not in parts:
+            raise no_such_part(reader.source, wanted, parts)
+        parts = [wanted]
+    if len(parts) > 1 and (request.settings or request.rate_hz):
+        raise FormatError(
+            f"{reader.source} holds {', '.join(parts)}; say by name which the settings are for, "
+            "with part= or --part"
+        )
+    settings, zero_ns = dict(request.settings), reader.clock_ns or 0
+    return {part: Playback(settings, _GATHERED_BYTES, zero_ns, part) for part in parts}

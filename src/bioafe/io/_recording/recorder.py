@@ -3,15 +3,19 @@
 One thread fetches what arrives while the program is not reading. Another does the writing.
 """
 
+from __future__ import annotations
+
 import atexit
 import contextlib
 import copy
 import errno
+import functools
 import os
 import queue
 import threading
 import time
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
@@ -20,6 +24,7 @@ from bioafe._streams import Kind, kind_of
 from bioafe._text.tables.marker_column import RUNNING
 from bioafe.block import Block
 from bioafe.devices._shared.driver import Driver
+from bioafe.devices._together import check_named
 from bioafe.errors import RecordingError
 from bioafe.io._formats import bioafe_csv
 from bioafe.io._formats.mcap.entries import Entry
@@ -32,16 +37,21 @@ _MAX_WAITING_BYTES = 128 << 20  # five minutes at 400 kB/s
 _SUFFIXES = (".mcap", ".csv")
 
 
-def record(device: Driver, path: str | os.PathLike[str], *, force: bool = False) -> "Recorder":
+def record(
+    device: Driver | Mapping[str, Driver], path: str | os.PathLike[str], *, force: bool = False
+) -> Recorder:
     """Record all that an open device delivers, to .mcap or .csv. Use the result in a `with` block.
 
-    If writing fails, the device's stream stops and raises RecordingError. An existing file is
-    replaced only with `force`.
+    A dict of devices by name gives one .mcap file, with a part for each and shared markers. If
+    writing fails, their streams stop and raise RecordingError. An existing file is replaced only
+    with `force`.
     """
     return Recorder(device, path, force=force)
 
 
-def check_target(path: str | os.PathLike[str], *, force: bool) -> None:
+def check_target(path: str | os.PathLike[str], *, force: bool, is_named: bool = False) -> None:
+    if is_named and Path(path).suffix.lower() != ".mcap":
+        raise ValueError(f"{os.fspath(path)}: a recording of named instruments must end in .mcap")
     if Path(path).suffix.lower() not in _SUFFIXES:
         raise ValueError(
             f"{os.fspath(path)}: a recording's name must end in .mcap or .csv; "
@@ -56,30 +66,42 @@ def check_target(path: str | os.PathLike[str], *, force: bool) -> None:
 class Recorder:
     """Make one with `bioafe.record`."""
 
-    def __init__(self, device: Driver, path: str | os.PathLike[str], *, force: bool) -> None:
-        if not isinstance(device, Driver):
-            raise TypeError(f"device is {device!r}; it must be an open instrument")
-        device._check_open()
-        check_target(path, force=force)
-        self.path, self._device, self._owner = Path(path), device, os.getpid()
+    def __init__(
+        self, device: Driver | Mapping[str, Driver], path: str | os.PathLike[str], *, force: bool
+    ) -> None:
+        if isinstance(device, Mapping):
+            check_named(device)
+        elif isinstance(device, Driver):
+            device._check_open()
+        else:
+            raise TypeError(
+                f"device is {device!r}; it must be an open instrument, or a dict of them"
+            )
+        self._devices = dict(device) if isinstance(device, Mapping) else {"": device}
+        check_target(path, force=force, is_named="" not in self._devices)
+        self.path, self._owner = Path(path), os.getpid()
         self._file = _files.create(self.path, force=force)
         self._sink: Writer | _CsvSink
         try:
             is_csv = self.path.suffix.lower() == ".csv"
-            self._sink = _CsvSink(self._file, self.path) if is_csv else Writer(self._file)
+            parts = list(self._devices)
+            self._sink = _CsvSink(self._file, self.path) if is_csv else Writer(self._file, parts)
             self._sink.save()  # a disk that is full already should stop nothing halfway
         except OSError as error:
             self._close_file()
             raise self._explain(error, "") from None
         self._entries: queue.SimpleQueue[Entry | None] = queue.SimpleQueue()
-        self._queued_bytes = self._written_bytes = 0  # one thread adds to each
+        self._queued_bytes = dict.fromkeys(["", *self._devices], 0)  # one thread adds to each
+        self._written_bytes = 0
         self._failure: RecordingError | None = None
         self._closing = threading.Event()
         self._threads = [
             threading.Thread(target=work, name="bioafe recorder", daemon=True)
             for work in (self._fetch, self._write)
         ]
-        device._journal.add(self._note)
+        self._listeners = {part: functools.partial(self._note, part) for part in self._devices}
+        for part, listener in self._listeners.items():
+            self._devices[part]._journal.add(listener)
         for thread in self._threads:
             thread.start()
         atexit.register(self.close)
@@ -90,10 +112,12 @@ class Recorder:
             raise TypeError(f"text is {text!r}; it must be a str")
         if self._failure or self._closing.is_set():
             raise self._failure or ValueError("this recording is closed")
-        with self._device._journal.lock:
-            if self._device._source:
-                self._device._source.fetch()
-            self._note("marker", {"text": text})
+        with contextlib.ExitStack() as locks:
+            for device in sorted(self._devices.values(), key=id):  # the same order for everyone
+                locks.enter_context(device._journal.lock)
+                if device._source:
+                    device._source.fetch()
+            self._note("", "marker", {"text": text})
 
     def close(self) -> None:
         """Write the rest and finish the file. It raises a failure that no stream has raised."""
@@ -102,13 +126,20 @@ class Recorder:
         self._closing.set()
         atexit.unregister(self.close)
         self._threads[0].join()
-        self._device._journal.remove(self._note)
+        for part, listener in self._listeners.items():
+            self._devices[part]._journal.remove(listener)
         self._entries.put(None)
         self._threads[1].join()
-        if self._device._failure is self._failure:
-            self._device._failure = None
+        for device in self._devices.values():
+            if device._failure is self._failure:
+                device._failure = None
         if self._failure and not self._failure.__traceback__:
             raise self._failure
+
+    def __repr__(self) -> str:
+        what = ", ".join(part or device._title for part, device in self._devices.items())
+        state = "failed" if self._failure else "closed" if self._closing.is_set() else "recording"
+        return f"<Recorder of {what} to {self.path}, {state}>"
 
     def __enter__(self) -> Self:
         return self
@@ -116,20 +147,21 @@ class Recorder:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _note(self, topic: str, payload: Any) -> None:
+    def _note(self, part: str, topic: str, payload: Any) -> None:
         if not self._failure:
             if topic == "block":  # the program may change its arrays
                 payload = copy.deepcopy(payload)
-            self._queued_bytes += _size(topic, payload)
-            self._entries.put(Entry(topic, time.time_ns(), payload))
+            self._queued_bytes[part] += _size(topic, payload)
+            self._entries.put(Entry(topic, time.time_ns(), payload, part))
 
     def _fetch(self) -> None:
         is_last = False
         while not is_last:
             is_last = self._closing.wait(_FETCH_S / 2)
-            if self._device._source and not self._failure:
-                self._device._source.fetch(unless_read_within_s=_FETCH_S)
-            if self._queued_bytes - self._written_bytes > _MAX_WAITING_BYTES:
+            for device in self._devices.values():
+                if device._source and not self._failure:
+                    device._source.fetch(unless_read_within_s=_FETCH_S)
+            if sum(self._queued_bytes.values()) - self._written_bytes > _MAX_WAITING_BYTES:
                 self._fail(OSError(errno.ENOBUFS, "the disk cannot keep up"))
 
     def _write(self) -> None:
@@ -175,7 +207,8 @@ class Recorder:
             self._failure = self._explain(
                 error, "; acquisition was stopped, and the file holds what came before"
             )
-            self._device._abort(self._failure)
+            for device in sorted(self._devices.values(), key=lambda d: not d._STIMULATES):
+                device._abort(self._failure)
 
     def _explain(self, error: Exception, outcome: str) -> RecordingError:
         cause = getattr(error, "strerror", None) or repr(error)

@@ -1,5 +1,7 @@
 """A file in the place of an instrument."""
 
+from __future__ import annotations
+
 import math
 import os
 import time
@@ -42,10 +44,13 @@ class Replay(Driver):
     ) -> Self:
         """`speed` is 1 for real time and `math.inf` for no waiting. `options` are `read`'s."""
         speed = speed if speed == math.inf else _checks.positive("speed", speed)
-        return cls(read_blocks(path, **options), speed, _checks.latency(latency_s))
+        replay = cls(read_blocks(path, **options), speed, _checks.latency(latency_s))
+        replay._port = os.fspath(path)
+        return replay
 
     @property
     def rate_hz(self) -> float | None:
+        """That of the file's first block."""
         return self._rate_hz
 
     @property
@@ -55,7 +60,8 @@ class Replay(Driver):
     def stream(self, duration_s: float | None = None) -> Generator[Block, None, None]:
         """Go on from where the last stream ended. The duration is in the recording's time."""
         self._check_open()
-        return self._stream(_checks.duration("duration_s", duration_s), self._stops)
+        duration_s = _checks.duration("duration_s", duration_s)
+        return self._titled(self._stream(duration_s, self._stops), duration_s)
 
     def _stream(self, duration_s: float, stops: int) -> Generator[Block, None, None]:
         if self._is_streaming:

@@ -1,5 +1,7 @@
 """What the decoders of text protocols share: lines in, Blocks and Messages out. No I/O."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -87,7 +89,15 @@ class LineDecoder:
 
     @property
     def stats(self) -> Stats:
+        """Totals so far."""
         return Stats(**self._counts)
+
+    def __repr__(self) -> str:
+        device, stats = (
+            type(self).__module__.removeprefix("bioafe.devices.").split(".")[0],
+            self.stats,
+        )
+        return f"<{device} Decoder: {stats.samples} samples, {stats.lost_samples} lost>"
 
     def feed(self, data: bytes | bytearray | memoryview) -> list[Event]:
         """What these bytes complete. Joined up, the output is the same however they are split."""

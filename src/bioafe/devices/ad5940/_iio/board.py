@@ -31,6 +31,10 @@ def crosspoint_words(electrodes: tuple[int, ...]) -> list[tuple[int, int]]:
     return words
 
 
+class StoppedError(DeviceError):
+    """No result was asked for, since a stop came first."""
+
+
 class Board:
     """`on_retry` hears of each request that failed and is made again."""
 
@@ -60,7 +64,11 @@ class Board:
             raise ExchangeError(f"the firmware's description is damaged ({error})") from None
 
     def measure(
-        self, freq_hz: int, amplitude_mv: int, electrodes: tuple[int, ...] | None
+        self,
+        freq_hz: int,
+        amplitude_mv: int,
+        electrodes: tuple[int, ...] | None,
+        is_over: Callable[[], bool],
     ) -> complex:
         """The firmware excites the load for this one result, and then stops by itself."""
 
@@ -76,6 +84,8 @@ class Board:
             is_changed |= self._set("excitation_frequency", freq_hz)
             if is_changed and self._read("impedance_mode") != 1:
                 raise ExchangeError("the board was reset")
+            if is_over():
+                raise StoppedError("the sweep was stopped before it was whole")
             return _impedance(self._session.read(self._raw))
 
         return self._persist(attempt)
@@ -133,6 +143,11 @@ def _impedance(text: bytes) -> complex:
     words = [int(word) for word in found.groups()] if found else []
     # The ADC's 18-bit words, as in voltage mode, would make a NaN or next to nothing.
     is_voltage = any(words) and all(abs(word) <= 1 << 17 for word in words)
-    if not words or is_voltage or any(not -(1 << 31) <= word < 1 << 31 for word in words):
+    if is_voltage:
+        raise ExchangeError(
+            "the board was reset just before a result, so for that one it excited the load as the "
+            "firmware does at first: 300 mV at 10 kHz, unless you changed that"
+        )
+    if not words or any(not -(1 << 31) <= word < 1 << 31 for word in words):
         raise ExchangeError(f'the result "{shown(text)}" is no impedance')
     return complex(*struct.unpack("<2f", struct.pack("<2i", *words)))

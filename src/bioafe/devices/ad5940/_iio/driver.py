@@ -1,11 +1,13 @@
 """Sweeps and streams, at the frequency and amplitude that the host sets."""
 
+from __future__ import annotations
+
 import cmath
 import contextlib
 import os
 import time
 from collections import Counter, deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -16,11 +18,13 @@ from bioafe.circuit import Circuit
 from bioafe.devices._shared.connect import connect
 from bioafe.devices._shared.decoding.lines import Message, shown
 from bioafe.devices._shared.driver import Driver
-from bioafe.devices.ad5940._iio.board import ELECTRODES, HIGHEST_HZ, HIGHEST_MV, Board
+from bioafe.devices._shared.stamping import stamp_each
+from bioafe.devices.ad5940._iio.board import ELECTRODES, HIGHEST_HZ, HIGHEST_MV, Board, StoppedError
 from bioafe.devices.ad5940._iio.limits import Path
 from bioafe.devices.ad5940._iio.session import Session
 from bioafe.errors import DeviceError
 from bioafe.transport._awake import staying_awake
+from bioafe.transport._epoch import ring_clock_s
 from bioafe.transport._link import DEFAULT_LATENCY_S
 
 _NOT_FINITE = "the readings are not finite, so no current flows; check the electrodes and the load"
@@ -52,6 +56,7 @@ class AD5940Iio(Driver):
         self._timeout_s, self._latency_s, self._is_busy = timeout_s, latency_s, False
         self._log = log = _Log()  # apart, so that nothing refers back to this driver
         self.messages = log.messages
+        self._times_s: list[float] = []  # of the finite readings that are in no block yet
         with contextlib.ExitStack() as resources:
             options: dict[str, Any] = {"baud": baud, "buffer_bytes": 1 << 20, "latency_s": 0}
             emulated = {"firmware": "iio", "crosspoint": bool(electrodes)}
@@ -135,7 +140,7 @@ class AD5940Iio(Driver):
     ) -> Block:
         """Measure from start to stop, both included, each frequency `repeats` times in a row.
 
-        A reading that is not finite leaves a gap. If it fails, a recording keeps the points so far.
+        A reading that is not finite leaves a gap. A recording gets each point as it comes.
         """
         first, last = _hertz("start_hz", start_hz), _hertz("stop_hz", stop_hz)
         points = _checks.whole("points", points, 2, 10_000)
@@ -143,17 +148,17 @@ class AD5940Iio(Driver):
             raise ValueError(f"stop_hz is {stop_hz}; it must be above start_hz, {start_hz}")
         spaced = (np.geomspace if log else np.linspace)(first, last, points).round()
         freqs_hz = np.repeat(spaced.astype(int), _checks.whole("repeats", repeats, 1)).tolist()
-        stops, amplitude_mv, readings = self._stops, self._amplitude_mv, list[complex]()
+        stops, amplitude_mv, pieces = self._stops, self._amplitude_mv, list[Block]()
         with self._in_use():
             self._path.check(first, last, amplitude_mv)
-            try:
-                for freq_hz in freqs_hz:
-                    if self._stops != stops:
-                        self._check_recording()
-                        raise DeviceError("the sweep was stopped before it was whole")
-                    readings.append(self._measure(freq_hz, amplitude_mv))
-            finally:
-                block = self._block(freqs_hz[: len(readings)], readings, amplitude_mv, 0)
+            for index, freq_hz in enumerate(freqs_hz):
+                try:
+                    reading = self._measure(freq_hz, amplitude_mv, lambda: self._stops != stops)
+                except StoppedError:
+                    self._check_recording()
+                    raise
+                pieces.append(self._block([freq_hz], [reading], amplitude_mv, index))
+        block = Block.concatenate(pieces)
         if not len(block):
             raise DeviceError(_NOT_FINITE)
         return block
@@ -166,7 +171,8 @@ class AD5940Iio(Driver):
         self._check_open()
         duration_s = _checks.duration("duration_s", duration_s)
         self._path.check(self._freq_hz, self._freq_hz, self._amplitude_mv)
-        return self._stream(duration_s, self._stops, (self._freq_hz, self._amplitude_mv))
+        blocks = self._stream(duration_s, self._stops, (self._freq_hz, self._amplitude_mv))
+        return self._titled(blocks, duration_s)
 
     def _stream(
         self, duration_s: float, stops: int, checked: tuple[int, int]
@@ -185,8 +191,10 @@ class AD5940Iio(Driver):
                 asked_at = time.monotonic()
                 try:
                     while not is_over() and not self._is_block_due(readings, asked_at):
-                        readings.append(self._measure(freq_hz, amplitude_mv))
+                        readings.append(self._measure(freq_hz, amplitude_mv, is_over))
                         times_s.append(time.monotonic() - began)
+                except StoppedError:
+                    pass
                 except DeviceError as error:
                     failure = error
                 if readings:
@@ -212,15 +220,17 @@ class AD5940Iio(Driver):
             raise DeviceError("a stream is running: finish it or close its iterator first")
         self._is_busy = True
         self._log.doubts.clear()
+        self._times_s.clear()
         try:
             with staying_awake():
                 yield
         finally:
             self._is_busy = False
 
-    def _measure(self, freq_hz: int, amplitude_mv: int) -> complex:
-        reading = self._board.measure(freq_hz, amplitude_mv, self._electrodes)
+    def _measure(self, freq_hz: int, amplitude_mv: int, is_over: Callable[[], bool]) -> complex:
+        reading = self._board.measure(freq_hz, amplitude_mv, self._electrodes, is_over)
         if cmath.isfinite(reading):
+            self._times_s.append(ring_clock_s())
             self._log.note_doubts(self._path.doubts(freq_hz, amplitude_mv, reading))
         else:
             self._log.say("invalid", f"the reading at {freq_hz} Hz is {reading}", is_bad=True)
@@ -245,10 +255,11 @@ class AD5940Iio(Driver):
             gaps=[Gap(start + first, end - first, "invalid") for first, end in runs.tolist()],
             meta={"mode": "impedance", "amplitude_mv": amplitude_mv},
         )
+        stamp_each(block, self._times_s[: len(block)])
+        self._times_s.clear()
         lost = len(readings) - len(block)
         self._log.counts.update(samples=len(block), lost_samples=lost, gaps=len(runs))
-        if readings:
-            self._journal.note("block", block)
+        self._journal.note("block", block)
         return block
 
 
@@ -260,7 +271,7 @@ class _Log:
 
     def say(self, kind: str, text: str, *, is_bad: bool = False) -> None:
         self.messages.append(Message(kind, text))
-        self.counts.update(messages=1, bad_lines=is_bad)
+        self.counts.update(messages=1, bad_lines=int(is_bad))
 
     def note_line(self, line: bytes) -> None:
         if not line.startswith(b"RtiaReal:"):  # which follows every change of frequency
@@ -287,7 +298,10 @@ def _millivolts(amplitude_mv: int) -> int:
 
 def _four(electrodes: Sequence[int] | str) -> tuple[int, ...]:
     given: Any = electrodes.replace(",", " ").split() if isinstance(electrodes, str) else electrodes
-    numbers = [int(e) if isinstance(e, str) and e.isdecimal() else e for e in given]
+    numbers = [
+        int(e) if isinstance(e, str) and e.isdecimal() else e
+        for e in np.atleast_1d(np.array(given, object))
+    ]
     if len(numbers) != 4 or any(isinstance(e, str) for e in numbers) or numbers[0] == numbers[1]:
         raise ValueError(
             f"electrodes is {electrodes!r}; it must be four numbers, for current +, current -, "

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from bioafe._network import Group, Network, Part
 from bioafe._warn import warn
 from bioafe.circuit import Circuit
@@ -10,6 +12,7 @@ from bioafe.design._limits import part_type
 from bioafe.errors import SafetyWarning
 
 _RTIA_OHM, _TIA_PEAK_MV = 10_000, 900
+_HIGHEST_OMEGA = np.array([1e15])
 
 
 class Path:
@@ -37,16 +40,18 @@ class Path:
         circuits = [circuit._network for circuit in (self.series, self.protection) if circuit]
         if not circuits:
             return None
-        # Counting only plain resistors and capacitors errs on the safe side, unless a coil
-        # could cancel the capacitors.
-        parts = [part for network in circuits for part in _in_series(network)]
+        # This errs on the safe side: a group counts as its resistance at the highest frequency,
+        # and a coil could cancel the capacitors.
+        members = [member for network in circuits for member in _in_series(network)]
+        parts = [member for member in members if isinstance(member, Part)]
         has_coil = any(part.unit == "H" for network in circuits for part in network.parts())
+        counted = [part for part in parts if part.unit == "ohm"] if has_coil else members
         farads = sorted(part.value for part in parts if part.unit == "F" and not has_coil)
         front_end = FrontEnd(
             freq_hz=low_hz,
             stop_hz=high_hz if high_hz > low_hz else None,
             peak_mv=amplitude_mv,  # the buffer doubles the DAC's peak-to-peak swing
-            rlimit_ohm=sum(part.value for part in parts if part.unit == "ohm"),
+            rlimit_ohm=sum(round(each.impedance(_HIGHEST_OMEGA)[0].real, 3) for each in counted),
             ciso1_f=farads[0] if farads else None,
             ciso2_f=1 / sum(1 / farad for farad in farads[1:]) if farads[1:] else None,
         )
@@ -75,14 +80,15 @@ class Path:
                 "removing series leaves a negative resistance; parts outside the sense "
                 "electrodes belong in protection"
             )
+        if not reading_ohm:
+            found["zero"] = "a reading is exactly 0 Ω; check the sense electrodes"
         if not 200 <= freq_hz <= 200_000:
             why = "the 20 ms DFT sees under 4 cycles" if freq_hz < 200 else "the chip is not rated"
             found[why] = f"readings at {freq_hz} Hz are doubtful, since there {why}"
         return found
 
 
-def _in_series(network: Network) -> list[Part]:
-    if not isinstance(network, Group):
-        return [network]
-    members = network.members if network.operator == "+" else ()
-    return [part for member in members for part in _in_series(member)]
+def _in_series(network: Network) -> list[Network]:
+    if isinstance(network, Group) and network.operator == "+":
+        return [each for member in network.members for each in _in_series(member)]
+    return [network]

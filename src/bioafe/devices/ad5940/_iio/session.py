@@ -124,9 +124,9 @@ class Session:
             if len(self._input) == had:
                 break
         payload, rest = self._input[:size], self._input[size:]
-        if not rest.startswith(b"\n") or (is_one_line and b"\n" in payload):
+        if not rest.startswith((b"\n", b"\r")) or (is_one_line and b"\n" in payload):
             raise ExchangeError(f'the answer to {request} was damaged: "{shown(self._input[:60])}"')
-        self._input = rest[1:]
+        self._input = rest.lstrip(b"\r\n")
         return payload
 
     def _next_line(self, deadline: float) -> bytes | None:
@@ -147,6 +147,8 @@ class Session:
             self._link.rest(0, lambda: False)
 
     def _receive(self) -> bool:
+        if self._link.is_closed:
+            raise DeviceError("this device is closed: open it again")
         data = self._link.drain()
         self._input += data
         self.received_bytes += len(data)

@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bioafe._clock import KnownClock
 from bioafe._text.plain_columns import flatten, unflatten
+from bioafe._timing import Span, joined, known
 from bioafe.block import Block, Gap, Marker
 
 MAGIC = b"\x89MCAP0\r\n"
-VERSION = 1
+VERSION, NAMED_VERSION = 1, 2  # one instrument's stays readable by the first release
 BINARY = ("received", "sent")
 
 
@@ -18,6 +20,7 @@ class Entry(NamedTuple):
     topic: str
     time_ns: int  # since 1970, by the host's clock
     payload: Any
+    part: str = ""  # the instrument's name, among several; a marker has none
 
 
 def to_json(value: Any) -> str:
@@ -46,12 +49,24 @@ def block_fields(block: Block) -> dict[str, Any]:
             name: a.dtype.name if a.dtype.kind in "biuf" else "str" for name, a in flat.items()
         },
         "columns": columns,
+        "host_times": [_clock_fields(span) for span in block._frozen_timing()],
+    }
+
+
+def _clock_fields(span: Span) -> dict[str, Any]:
+    clock = span.clock
+    assert isinstance(clock, KnownClock)
+    is_known = np.isfinite(clock.times_s)
+    return {
+        "zero_ns": clock.zero_ns,
+        "indices": clock.ticks[is_known].astype(np.int64),
+        "seconds": clock.times_s[is_known],
     }
 
 
 def block_from(fields: dict[str, Any]) -> Block:
     types = fields["types"]
-    return Block(
+    block = Block(
         unflatten({name: np.array(x, types[name]) for name, x in fields["columns"].items()}),
         rate_hz=fields["rate_hz"],
         start=fields["start"],
@@ -59,3 +74,8 @@ def block_from(fields: dict[str, Any]) -> Block:
         markers=[Marker(**marker) for marker in fields["markers"]],
         meta=fields["meta"],
     )
+    block._timing = joined(
+        known(times["zero_ns"], np.array(times["indices"]), np.array(times["seconds"], float))
+        for times in fields.get("host_times", ())
+    )
+    return block

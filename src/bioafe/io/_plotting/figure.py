@@ -1,6 +1,5 @@
-"""Where a command's picture goes: into a window, or whole into a file."""
+"""Where a picture goes: into a window, or whole into a file."""
 
-import argparse
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,25 +12,19 @@ _SIZE_INCHES = (11, 6.5)
 _FORMATS = (".png", ".svg", ".pdf", ".jpg")
 
 
-def add_plot_arguments(parser: argparse.ArgumentParser) -> None:
-    """--plot gives args.plot: None if absent, "" for a window, or a file name."""
-    about = f"draw the result in a window, or into a file: {', '.join(_FORMATS)}"
-    parser.add_argument("--plot", nargs="?", const="", metavar="PICTURE", help=about)
-    parser.add_argument("--force", action="store_true", help="replace an existing picture")
-
-
 def spans_for(path: str | None) -> int:
     """To how many a long trace is thinned. A window can be zoomed into."""
     return 10_000 if path else 50_000
 
 
 @contextmanager
-def picture(path: str, *, force: bool) -> Iterator[Any]:
-    """A matplotlib Figure to draw on, which is then saved, or shown if `path` is empty."""
+def picture(path: str | None, *, force: bool) -> Iterator[Any]:
+    """A matplotlib Figure to draw on, which is then saved, or shown if `path` is empty.
+    With None it is left to pyplot."""
     matplotlib = _extras.require("matplotlib", extra="plot")
     # Drawn in one go, a dense trace takes hundreds of megabytes.
     with matplotlib.rc_context({"axes.grid": True, "grid.alpha": 0.3, "agg.path.chunksize": 2000}):
-        yield from _saved(path, force) if path else _shown()
+        yield from _saved(path, force) if path else _shown() if path == "" else _kept()
 
 
 def _saved(path: str, force: bool) -> Iterator[Any]:
@@ -46,6 +39,16 @@ def _saved(path: str, force: bool) -> Iterator[Any]:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=suffix[1:], dpi=120)
     _files.write_whole(path, buffer.getvalue(), force=force)
+
+
+def _kept() -> Iterator[Any]:
+    pyplot = _extras.require("matplotlib.pyplot", extra="plot")
+    figure = pyplot.figure(figsize=_SIZE_INCHES, layout="constrained")
+    try:
+        yield figure
+    except BaseException:
+        pyplot.close(figure)
+        raise
 
 
 def _shown() -> Iterator[Any]:
