@@ -1,5 +1,6 @@
 """Run inside a network namespace of its own: publishes with bioafe, and receives with an inlet."""
 
+import contextlib
 import fcntl
 import json
 import socket
@@ -57,8 +58,10 @@ command.join()
 words = ["stream", "ad8232", "--port", "emulator", "--seconds", "4", "--lsl", "chest"]
 (command := threading.Thread(target=main, args=[words])).start()
 inlet, ages_s = connect("chest")[0], []
-while command.is_alive():
-    if stamp := inlet.pull_sample(0.1)[1]:
-        ages_s.append(pylsl.local_clock() - stamp)
+with contextlib.suppress(pylsl.util.LostError):  # as the command ends
+    while command.is_alive():
+        if stamp := inlet.pull_sample(0.1)[1]:
+            ages_s.append(pylsl.local_clock() - stamp)
+command.join()
 with open(sys.argv[1], "w") as file:  # noqa: PTH123
     json.dump([gappy, demo, ages_s], file)
