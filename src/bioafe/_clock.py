@@ -77,6 +77,9 @@ class FittedClock:
         if not tick > self.last_tick:
             return
         self.last_tick, bucket = tick, self._buckets[-1]
+        if bucket and arrived_s <= bucket[-1][1]:  # that sample was then merely waiting
+            bucket[-1] = tick, arrived_s
+            return
         if self._arrivals >= _BUCKET_ARRIVALS and arrived_s - bucket[0][1] >= _BUCKET_S:
             self._begin_bucket()
         self._buckets[-1].append((tick, arrived_s))
@@ -102,8 +105,13 @@ class FittedClock:
     def _first_slope(self, points: list[_Point]) -> float:
         pairs = list(zip(points, points[(len(points) + 1) // 2 :], strict=False))
         slope = statistics.median([(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairs] or [0.0])
-        span, stated = points[-1][0] - points[0][0], self._tick_s
-        if stated and span * stated < _TRUSTED_S and span * abs(slope - stated) < _MISFIT_S:
+        (first, first_s), (last, last_s), stated = points[0], points[-1], self._tick_s
+        # At first a faster pace may be a backlog, but a slower one disproves the stated rate.
+        if (
+            stated
+            and last_s - first_s < _TRUSTED_S
+            and (last - first) * (slope - stated) < _MISFIT_S
+        ):
             return stated
         return max(slope, 0.0)
 

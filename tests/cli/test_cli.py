@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from stimulating import ended_at, last_run
 
+import bioafe
 from bioafe import _core
 
 COMMAND = [sys.executable, "-m", "bioafe"]
@@ -21,7 +22,20 @@ def result_of(outcome):
     return json.loads(out)
 
 
-def test_demo(run):
+def test_no_status_line_is_drawn_into_a_pipe(run):
+    assert run("demo --seconds 0.6")[2] == ""
+
+
+def test_a_device_takes_any_letter_case_and_emulators_have_variants(run):
+    assert "eda_usiemens" in run("stream AD5940 --port emulator:eda --seconds 0.1")[1]
+    assert (
+        "must be one of 'emulator', 'emulator:sweep'" in run("stream ad5940 --port emulator:x")[2]
+    )
+    assert bioafe.devices.find_driver("ADuCM350") is bioafe.ADuCM350
+
+
+def test_demo(run, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     outcome = run("demo --seconds 1.2 --json")
     result = result_of(outcome)
     true = 1500 + 40_000 / (1 + 2j * np.pi * 100 * 40_000 * 9e-9)

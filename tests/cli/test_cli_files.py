@@ -3,6 +3,7 @@
 import argparse
 import json
 import re
+import sys
 
 import numpy as np
 import pytest
@@ -142,6 +143,8 @@ def test_a_long_read_shows_its_progress(run, minute, monkeypatch):
 
     monkeypatch.setattr(input_files, "tqdm", Prompt)
     monkeypatch.setattr("bioafe._text.encoding.PIECE_BYTES", 50_000)
+    assert "%" not in run("ecg", minute)[2]  # into a pipe
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "100%" in run("ecg", minute)[2]
 
 

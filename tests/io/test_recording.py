@@ -143,7 +143,7 @@ def test_a_recording_can_be_decoded_with_corrected_settings():
     assert corrected["ecg_mv"] == pytest.approx(2 * bioafe.read(path)["ecg_mv"])
 
 
-@pytest.mark.parametrize(("about", "message"), [("2", "version 2.*upgrade"), (None, "no bioafe")])
+@pytest.mark.parametrize(("about", "message"), [("3", "version 3.*upgrade"), (None, "no bioafe")])
 def test_other_mcap_files_are_refused_by_name(tmp_path, about, message):
     writer = Writer(str(tmp_path / "a"))
     writer.start()

@@ -81,6 +81,7 @@ cdef class StimulatorFrames:
         """As bioafe.block._adopt does, which would take a tenth of a large feed's time."""
         block = PyType_GenericAlloc(<PyTypeObject *>self._block_type, 0)
         block._arrays = {"voltage_mv": voltage, "current_ua": current}
+        block._timing = ()
         block.rate_hz, block.start, block.gaps = self._rate_hz, self.index, self.gaps
         block.meta, block.markers = {}, ()
         self.index += voltage.shape[0]
