@@ -82,6 +82,7 @@ def test_times_and_a_stretch_between_them():
     assert (len(block.between(to_s=1.15)), len(block.between(5))) == (2, 0)
     timed = Block({"time_s": [0.5, 0.7, 1.5], "x": [1, 2, 3]})
     assert (timed.between(0.6)["x"].tolist(), timed.duration_s) == ([2, 3], pytest.approx(1))
+    assert Block({"time_s": [0, 0.1, 1.4, 1.5]}, rate_hz=10).duration_s == pytest.approx(1.6)
     assert Block({"x": [1]}).duration_s is None
     with pytest.raises(ValueError, match="has no times"):
         Block({"x": [1]}).between(0, 1)

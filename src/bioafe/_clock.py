@@ -29,7 +29,7 @@ class KnownClock:
     They are in seconds since `zero_ns`. `origin_s` is when the stream began.
     """
 
-    is_printed = False
+    is_printed = is_fitted = False
 
     def __init__(
         self, zero_ns: int, ticks: Reals, times_s: Reals, origin_s: float, *, is_live: bool
@@ -47,6 +47,8 @@ class FittedClock:
     Ticks are stream indices, or with `is_printed` the instrument's own seconds. `tick_s` is their
     stated length, if any.
     """
+
+    is_fitted = True
 
     def __init__(
         self,

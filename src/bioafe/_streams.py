@@ -75,12 +75,18 @@ def choose(
     numbers: dict[object, int] = {}
     rivals: list[object] = []
     for block in blocks:
+        if not (sizes or part or is_wanted) and isinstance(names := block.meta.get("parts"), list):
+            raise FormatError(  # before any of it is delivered
+                f"{source} has {len(names)} parts ({', '.join(map(str, names))[:600]}); "
+                "choose one with part= or --part"
+            )
         key = part_of(block)
         sizes[key] += len(block)
         if key not in numbers:
             numbers[key] = len(numbers) + 1
             rivals += [key] * (numbers[key] == part if part else not is_wanted or is_wanted(block))
         if rivals == [key]:
+            block.meta.pop("parts", None)  # or an export of this one would claim them all
             if "refusal" not in block.meta:
                 yield block
             elif part:
@@ -129,7 +135,9 @@ def _if_any(
         if is_wanted(block):
             return itertools.chain(iter(seen), rest), is_wanted
         is_again = part_of(block) == part_of(seen[0]) and len(seen) > 1
-        if (rows := rows + len(block)) > 1 << 19 and is_again:
+        if (rows := rows + len(block)) > (
+            1 << 22 if "parts" in block.meta else 1 << 19
+        ) and is_again:
             break
     return itertools.chain(iter(seen), rest), None
 

@@ -82,6 +82,7 @@ def frozen(timing: Timing, indices: _Indices, printed_s: Reals | None, step: int
         times_s = seconds((span,), own[kept], printed, clock.zero_ns)
         ticks = own[kept].astype(float)
         copy = KnownClock(clock.zero_ns, ticks, times_s, clock.origin_s, is_live=clock.is_live)
+        copy.is_fitted = clock.is_fitted and not clock.is_printed
         spans.append(Span(span.first, copy))
     return tuple(spans)
 

@@ -145,7 +145,9 @@ class Block:
         return times_s
 
     def _times_s(self) -> NDArray[np.float64] | None:
-        printed_s = self._printed_s()
+        printed_s, clocks = self._printed_s(), [span.clock for span in self._timing[:1]]
+        if not self.rate_hz and any(clock.is_fitted and not clock.is_printed for clock in clocks):
+            printed_s = None  # a recording's times of reading, which a backlog shares
         # Beside a rate, dates and times that go back give way, as they do in a plot.
         if printed_s is not None and self.rate_hz and len(self):
             is_plain = abs(printed_s[0]) < 1e8 and (np.diff(printed_s) >= 0).all()
@@ -156,8 +158,7 @@ class Block:
             return self.indices() / (self.rate_hz or 1.0)
         if not self._timing:
             return None
-        clock = self._timing[0].clock
-        return self._host_seconds(clock.zero_ns) - clock.origin_s
+        return self._host_seconds(clocks[0].zero_ns) - clocks[0].origin_s
 
     def _printed_s(self) -> NDArray[np.float64] | None:
         times = self._arrays.get("time_s")
@@ -170,7 +171,10 @@ class Block:
         last. None if it has no times."""
         if self.rate_hz:
             begin, end = self._span()
-            return (end - begin) / self.rate_hz
+            if len(self) < 2 or self._printed_s() is None:
+                return (end - begin) / self.rate_hz
+            outside = end - begin - int(np.ptp(self.indices()))
+            return float(np.ptp(self.times_s())) + outside / self.rate_hz
         if (times_s := self._times_s()) is None:
             return None
         return float(np.diff(times_s[np.isfinite(times_s)]).clip(min=0).sum())
@@ -273,6 +277,8 @@ class Block:
     def __getitem__(self, channel: str | slice) -> NDArray[Any] | Block:
         if isinstance(channel, slice):
             return self._slice(channel)
+        if isinstance(channel, np.ndarray | list):
+            raise TypeError("a Block takes a channel's name or a slice; give a mask to a channel")
         try:
             return self._arrays[channel]
         except KeyError:

@@ -149,6 +149,18 @@ def test_a_sketchs_own_times_follow_a_pace_that_changes():
     assert abs(block.host_times_s() - true_s[rows]).max() < 0.0025
 
 
+def test_a_sweeps_backlog_is_spread_over_the_time_that_it_took():
+    reception, stamper = bioafe.AD5940._reception({"decoder": {}}), Stamper(0)
+    lines = [b"Freq:%d.00 RzMag: 500.0 Ohm , RzPhase: -1.0 \n" % (1000 + n) for n in range(40)]
+    blocks, ends = [], [1, 2, 3, 4, 34, 35, 40]
+    for first, end in zip([0, *ends], ends, strict=False):  # a point every 0.1 s
+        chunk = Chunk(b"".join(lines[first:end]), 0, 100 + end / 10, 0.1)
+        stamper.stamp(events := stamper.feed(reception, [chunk]))
+        blocks += events
+    block = Block.concatenate(blocks)
+    assert block.host_times_s() == pytest.approx(100.1 + (block["freq_hz"] - 1000) / 10, abs=1e-3)
+
+
 def test_slices_and_copies_keep_their_host_times():
     block = Block.concatenate(stamped(*arrivals(true_times(5000, 500, 0.002), 5), 500))
     times_s = block.host_times_s()

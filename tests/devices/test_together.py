@@ -1,6 +1,5 @@
 """Several instruments at once: streaming, recording, and the commands for both."""
 
-import contextlib
 import datetime
 import json
 import math
@@ -69,8 +68,8 @@ def test_one_file_has_every_part_and_shared_markers(chest, device, tmp_path):
     assert marked_s[0] == pytest.approx(marked_s[1], abs=0.1, rel=0)
     assert device.stop_reason == "duration"
     assert live["chest"].host_times_s()[0] < live["left arm"].host_times_s()[0]
-    with pytest.raises(FormatError, match=r"2 parts \(1: chest, .* 2: left arm"):
-        bioafe.read(path)
+    with pytest.raises(FormatError, match=r"2 parts \(chest, left arm\); choose"):
+        next(bioafe.read_blocks(path))
     with pytest.raises(FormatError, match="no part 'wrist'; it has chest, left arm"):
         bioafe.read(path, part="wrist")
     assert bioafe.read(path, part="chest", settings={"gain": 100}).meta["gain"] == 100
@@ -109,17 +108,44 @@ def test_leaving_the_loop_stops_the_current(chest, device, emulator, way):
 
 
 def test_no_current_flows_unless_the_others_deliver(device, emulator):
-    with connected("ad8232", timeout_s=0.2) as (chest, board):
-        next(chest.stream())
+    with connected("ad5940", timeout_s=0.5) as (chest, board):
+        while board.record()["sent_bytes"] < 300:  # lines that wait are no sign of life
+            time.sleep(0.05)
         board.stall(60)
-        with contextlib.suppress(DeviceError):
-            list(chest.stream())
+        time.sleep(0.2)
         with pytest.raises(DeviceError, match="chest: nothing came"):
             list(bioafe.stream_together({"chest": chest, "arm": device}, 5))
         with pytest.raises(SafetyError, match="needs duration_s"):
             bioafe.stream_together({"chest": chest, "arm": device})
     assert device.stats.samples == 0
     assert emulator.record()["runs"] == []
+
+
+def test_closing_one_ends_them_all(chest, device, emulator):
+    blocks = bioafe.stream_together({"chest": chest, "arm": device}, math.inf)
+    while next(blocks)[0] != "arm":
+        pass
+    chest.close()
+    with pytest.raises(DeviceError, match=r"chest: .*closed"):
+        list(blocks)
+    assert last_run(emulator)[1] is not None
+
+
+@pytest.mark.thorough
+def test_a_board_that_fell_silent_before_the_end_is_named(chest):
+    threading.Timer(1.5, chest.board.stall, [60]).start()
+    with pytest.warns(RuntimeWarning, match="chest gave nothing in the last"):
+        list(bioafe.stream_together({"chest": chest}, 4.5))
+
+
+@pytest.mark.thorough
+def test_a_backlog_without_a_rate_keeps_its_length_in_a_recording(tmp_path):
+    with bioafe.AD5940.open("emulator") as board:
+        time.sleep(2)
+        with bioafe.record(board, tmp_path / "a.mcap"):
+            list(board.stream(1.5))
+    block = bioafe.read(tmp_path / "a.mcap")
+    assert block.duration_s == pytest.approx((len(block) - 1) / 20, rel=0.05)
 
 
 def test_a_full_disk_stops_them_all(chest, device, emulator, tmp_path):

@@ -23,6 +23,7 @@ TESTS = [
         f"tests/devices/stimulator/test_stimulator_{name}.py"
         for name in ("decoder", "stops", "stream")
     ),
+    *(f"tests/devices/test_{name}.py" for name in ("together", "ad5933_bridge", "ad5940_iio")),
     "tests/io/test_recording.py",
 ]
 C_FLAGS = ["-std=c11", "-O2", "-ffp-contract=off", f"-I{ROOT}/csrc", f"-I{ROOT}/csrc/include"]

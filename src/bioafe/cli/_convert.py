@@ -30,13 +30,13 @@ def run(args: argparse.Namespace) -> None:
     if Path(args.output).exists() and source.samefile(args.output):
         raise ValueError(f"{args.output} is the input; choose another name")
 
-    is_edf = writer_for(Path(args.output), args.format).NAME == "edf"
-    if is_edf and args.host_times:
-        raise ValueError("EDF's 16 bits cannot hold --host-times; choose .csv, .xlsx or .npz")
+    kind = writer_for(Path(args.output), args.format).NAME
+    if args.host_times and kind in ("edf", "impedance"):
+        raise ValueError("that format cannot hold --host-times; choose .csv, .xlsx or .npz")
 
     def blocks() -> Iterator[Block]:
         nonlocal totals
-        pieces = file_pieces(args, needs_rate=is_edf)
+        pieces = file_pieces(args, needs_rate=kind == "edf")
         for block in _with_host_times(pieces) if args.host_times else pieces:
             lost = sum(gap.lost for gap in block.gaps)
             totals += Stats(samples=len(block), lost_samples=lost, gaps=len(block.gaps))

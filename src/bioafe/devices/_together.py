@@ -11,12 +11,13 @@ from collections.abc import Generator, Mapping
 
 from bioafe import _checks
 from bioafe._guard import SWITCH_OFF
+from bioafe._warn import warn
 from bioafe.block import Block
 from bioafe.devices._shared.driver import Driver, titled
 from bioafe.errors import DeviceError, SafetyError
 
 _NAME = re.compile(r"(?!\d+$)\w(?:[\w .-]{0,62}\w)?")
-_TICK_S = 0.01
+_TICK_S, _SILENT_S = 0.01, 2.0
 _MOST_WAITING = 10_000  # blocks; then each instrument's own buffer fills, and reports what it loses
 
 
@@ -69,7 +70,8 @@ class _Together:
         self._blocks: queue.SimpleQueue[tuple[str, Block] | None] = queue.SimpleQueue()
         self._errors: list[tuple[str, BaseException]] = []
         self._ending = threading.Event()
-        self._heard: set[str] = set()
+        self._heard: dict[str, tuple[float, float]] = {}  # when last, and its longest pause
+        self._doubts: list[str] = []
 
     def deliver(self, duration_s: float) -> Generator[tuple[str, Block], None, None]:
         leader = threading.Thread(
@@ -93,6 +95,8 @@ class _Together:
             self._raise()
             raise
         self._raise()
+        for doubt in self._doubts:
+            warn(doubt, RuntimeWarning)
 
     def _lead(self, duration_s: float) -> None:
         """Keeps to the duration, even while the program is away from the stream."""
@@ -114,6 +118,7 @@ class _Together:
             while any(pump.is_alive() for pump in pumps.values()):
                 is_due = time.monotonic() >= deadline
                 if is_due and not any(pumps[name].is_alive() for name in stimulating):
+                    self._note_silence([name for name in listening if pumps[name].is_alive()])
                     return
                 if self._ending.wait(_TICK_S):
                     return
@@ -125,6 +130,13 @@ class _Together:
                 pump.join()
             self._blocks.put(None)
 
+    def _note_silence(self, names: list[str]) -> None:
+        """The end may come before a board's own timeout does."""
+        for name in filter(self._heard.__contains__, names):
+            last, pause_s = self._heard[name]
+            if (silent_s := time.monotonic() - last) > max(_SILENT_S, 3 * pause_s):
+                self._doubts.append(f"{name} gave nothing in the last {silent_s:.1f} s")
+
     def _is_flowing(self, name: str) -> bool:
         is_flowing = self._devices[name]._is_flowing
         return name in self._heard if is_flowing is None else is_flowing
@@ -133,10 +145,13 @@ class _Together:
         try:
             with contextlib.closing(self._streams[name]) as blocks:
                 for block in blocks:
-                    self._heard.add(name)
+                    last, pause_s = self._heard.get(name, (now := time.monotonic(), 0.0))
+                    self._heard[name] = now, max(pause_s, now - last)
                     self._blocks.put((name, block))
                     while self._blocks.qsize() > _MOST_WAITING and not self._ending.wait(_TICK_S):
                         pass
+            if not self._ending.is_set():
+                self._devices[name]._check_open()  # closing one ends them all
         except BaseException as error:
             self._errors.append((name, error))
             self._ending.set()

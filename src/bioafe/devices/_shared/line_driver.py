@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import time
 from collections import deque
@@ -130,7 +131,7 @@ class LineDriver(Driver):
 
     def _follow(self, duration: Duration, stops: int) -> Generator[Block, None, DeviceError | None]:
         before = seen = self.stats
-        progress = self._progress
+        progress, backlog = self._progress, math.inf
         self._patience.begin(now := time.monotonic())
         duration.note(now, 0, has_samples=bool(self._blocks))
 
@@ -156,7 +157,9 @@ class LineDriver(Driver):
                 stats.samples > seen.samples,
             )
             duration.note(now, size, has_samples=has_samples, pause_s=self._pause_s)
-            seen, self._is_flowing = stats, duration.is_flowing
+            # What was waiting says nothing of whether the board is still alive.
+            self._is_flowing = duration.is_flowing and stats.samples > backlog
+            seen, backlog = stats, min(backlog, stats.samples)
             if has_samples:
                 before = stats
                 self._patience.begin(now)

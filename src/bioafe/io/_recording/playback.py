@@ -210,6 +210,7 @@ def play(reader: Reader, request: Request) -> Iterator[Block]:
     try:
         for part, block in blocks():
             block.rate_hz = request.rate_hz or block.rate_hz
+            block.meta |= {"parts": list(playbacks)} if len(playbacks) > 1 else {}
             if part in held:
                 yield held[part]
             held[part] = block

@@ -18,6 +18,7 @@ from bioafe.block import Block, _adopt
 from bioafe.io._formats._shared.spool import Spool
 from bioafe.io._formats.edf.annotations import GAP, NO_VALUE, PADDING, escaped
 
+_TIMES = ("time_s", "host_time_s")  # 16 bits cannot hold them
 _TOP = 32_767
 _UNITS = {"µA": "uA", "µS": "uS", "Ω": "Ohm", "°": "deg"}
 _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
@@ -47,7 +48,7 @@ def signals_only(blocks: Iterable[Block]) -> Iterator[Block]:
     for block in blocks:
         if not block.rate_hz:
             raise ValueError("EDF needs a sample rate: give one, or choose csv, xlsx or npz")
-        flat = {name: values for name, values in flatten(block).items() if name != "time_s"}
+        flat = {name: values for name, values in flatten(block).items() if name not in _TIMES}
         for name in {name for name in flat if flat[name].dtype.kind not in "biuf"} - left_out:
             warn(f"EDF holds only numbers, so {name!r} was left out")
             left_out.add(name)
