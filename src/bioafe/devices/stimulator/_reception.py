@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bioafe import _clipping
-from bioafe.block import Block
+from bioafe.block import Block, Stats
 from bioafe.devices._shared.reception import Reception
 from bioafe.devices.stimulator._hardware import FRAME_BYTES, FRAME_SAMPLES
 from bioafe.devices.stimulator.protocol import Decoder
@@ -24,20 +24,22 @@ class FrameReception(Reception):
 
     @property
     def position(self) -> int:
-        stats = self.stats
+        return self._position(self.stats)
+
+    def _position(self, stats: Stats) -> int:
         settled_bytes = stats.samples // FRAME_SAMPLES * FRAME_BYTES + stats.skipped_bytes
         waiting_bytes = max(self._fed_bytes - settled_bytes, 0)
-        return super().position + waiting_bytes * FRAME_SAMPLES // FRAME_BYTES
+        return stats.samples + stats.lost_samples + waiting_bytes * FRAME_SAMPLES // FRAME_BYTES
 
     def earliest(self, chunks: list[Chunk]) -> tuple[int, Chunk]:
-        gaps, self._known_gaps = self._known_gaps, self.stats.gaps
-        best, best_s, behind, since = chunks[-1], chunks[-1].arrived_s, 0, 0
-        byte_s = FRAME_SAMPLES / FRAME_BYTES / self.rate_hz
-        for chunk in reversed(chunks) if gaps == self._known_gaps else ():
+        stats, best, behind, since = self.stats, chunks[-1], 0, 0
+        gaps, self._known_gaps = self._known_gaps, stats.gaps
+        best_s, byte_s = best.arrived_s, FRAME_SAMPLES / FRAME_BYTES / self.rate_hz
+        for chunk in reversed(chunks) if gaps == stats.gaps else ():
             if 0 < chunk.arrived_s < best_s - since * byte_s:
                 best, best_s, behind = chunk, chunk.arrived_s + since * byte_s, since
             since += len(chunk.data)
-        return self.position - behind * FRAME_SAMPLES // FRAME_BYTES, best
+        return self._position(stats) - behind * FRAME_SAMPLES // FRAME_BYTES, best
 
     def feed(self, chunk: Chunk) -> list[Any]:
         return self.feed_all([chunk])

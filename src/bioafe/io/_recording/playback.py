@@ -199,10 +199,11 @@ def play(reader: Reader, request: Request) -> Iterator[Block]:
 
     def blocks() -> Iterator[tuple[str, Block]]:
         for entry in reader:
-            playbacks.update({} if playbacks else _playbacks(reader, request))
+            if not playbacks:
+                playbacks.update(_playbacks(reader, request))
             for part, playback in playbacks.items():
-                if entry.part in (part, ""):
-                    yield from ((part, block) for block in playback.feed(entry))
+                for block in playback.feed(entry) if entry.part in (part, "") else ():
+                    yield part, block
         playbacks.update({} if playbacks else _playbacks(reader, request))
         for part, playback in playbacks.items():
             yield from ((part, block) for block in playback.flush())
