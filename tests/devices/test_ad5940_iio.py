@@ -157,6 +157,14 @@ def test_no_result_is_asked_for_after_a_stop():
     assert len(measured) <= 1
 
 
+def test_an_exception_at_a_prompt_ends_a_stream_that_a_thread_keeps_asking(monkeypatch):
+    with connected("ad5940 iio") as (device, _):
+        blocks = bioafe.stream_together({"hand": device})
+        next(blocks)
+        monkeypatch.setattr("sys.last_value", KeyboardInterrupt(), raising=False)
+        assert all(name == "hand" for name, _ in blocks)  # and they come to an end
+
+
 def test_other_firmware_is_refused():
     early = XML.replace("impedance_mode", "source")
     with firmware(xml=early) as (port, _), pytest.raises(DeviceError, match=r"\(adc_demo, mine\)"):

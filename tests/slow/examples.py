@@ -17,7 +17,10 @@ def output(*command, **options):
 
 def test_none_is_left_out():
     here = Path(__file__).read_text() + (ROOT / "tests" / "test_examples.py").read_text()
-    assert [path.name for path in EXAMPLES.iterdir() if f'"{path.name}"' not in here] == []
+    here += (ROOT / "tests" / "devices" / "test_arduino.py").read_text()
+    sketches = [path.parent for path in EXAMPLES.glob("arduino/*/*.ino")]
+    paths = [*(path for path in EXAMPLES.iterdir() if path.name != "arduino"), *sketches]
+    assert [path.name for path in paths if f'"{path.name}"' not in here] == []
 
 
 def test_the_c_program_needs_only_csrc(tmp_path):

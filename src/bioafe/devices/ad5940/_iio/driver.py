@@ -19,6 +19,7 @@ from bioafe.devices._shared.connect import connect
 from bioafe.devices._shared.decoding.lines import Message, shown
 from bioafe.devices._shared.driver import Driver
 from bioafe.devices._shared.stamping import stamp_each
+from bioafe.devices._shared.unhandled import UnhandledExceptions
 from bioafe.devices.ad5940._iio.board import ELECTRODES, HIGHEST_HZ, HIGHEST_MV, Board, StoppedError
 from bioafe.devices.ad5940._iio.limits import Path
 from bioafe.devices.ad5940._iio.session import Session
@@ -178,11 +179,11 @@ class AD5940Iio(Driver):
         self, duration_s: float, stops: int, checked: tuple[int, int]
     ) -> Generator[Block, None, None]:
         def is_over() -> bool:
-            is_due = time.monotonic() - began >= duration_s
+            is_due = time.monotonic() - began >= duration_s or exceptions.has_occurred
             return is_due or self._stops != stops or not self._close.alive
 
         with self._in_use():
-            began, index = time.monotonic(), 0
+            began, index, exceptions = time.monotonic(), 0, UnhandledExceptions()
             while not is_over():
                 freq_hz, amplitude_mv = setting = self._freq_hz, self._amplitude_mv
                 if checked != (checked := setting):
