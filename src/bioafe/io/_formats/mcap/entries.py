@@ -12,7 +12,7 @@ from bioafe._timing import Span, joined, known
 from bioafe.block import Block, Gap, Marker
 
 MAGIC = b"\x89MCAP0\r\n"
-VERSION, NAMED_VERSION = 1, 2  # one instrument's stays readable by the first release
+VERSION, NAMED_VERSION = 1, 2  # for one instrument, and for several by name
 BINARY = ("received", "sent")
 
 
