@@ -102,6 +102,11 @@ def choose(
         )
 
 
+def typed_part(text: str) -> int | str:
+    """A part's number or name, as a user types it."""
+    return int(text) if text.removeprefix("-").isdecimal() else text
+
+
 def split_part(part: str) -> tuple[str, int | None]:
     name, _, number = part.rpartition(":")
     return (name, int(number)) if name and number.isdecimal() and int(number) else (part, None)
@@ -135,9 +140,8 @@ def _if_any(
         if is_wanted(block):
             return itertools.chain(iter(seen), rest), is_wanted
         is_again = part_of(block) == part_of(seen[0]) and len(seen) > 1
-        if (rows := rows + len(block)) > (
-            1 << 22 if "parts" in block.meta else 1 << 19
-        ) and is_again:
+        most_rows = 1 << 22 if "parts" in block.meta else 1 << 19  # a slow board's come late
+        if (rows := rows + len(block)) > most_rows and is_again:
             break
     return itertools.chain(iter(seen), rest), None
 

@@ -84,9 +84,9 @@ def _listen(link: Link, search: BaudSearch | None, seconds: float) -> tuple[byte
 
 
 def _is_enough(data: bytes) -> bool:
-    trial = identify.identify(data)
     if BANNER.search(data):
         return True
+    trial = identify.identify(data)
     if getattr(trial.decoder, "_is_counted", False):
         return bool(trial.decoder._announcement)
     unread, lines = trial.decoder._unread, data.count(b"\n")

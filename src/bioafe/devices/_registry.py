@@ -24,7 +24,7 @@ _VARIANTS = {
     "ad8232": {"sampler": "sampler"},
 }
 # Firmware that a host steers has a model of its own.
-_MODELS = {
+STEERED_MODELS = {
     ("ad5940", "iio"): "_iio.emulator:IioModel",
     ("ad5933", "bridge"): "_bridge_emulator:BridgeModel",
 }
@@ -97,6 +97,6 @@ def emulate(
     such as `load="2k"`.
     """
     device = _checks.one_of("device", spelled(device), DRIVERS)
-    if model := _MODELS.get((device, str(settings.get("firmware")))):
+    if model := STEERED_MODELS.get((device, str(settings.get("firmware")))):
         del settings["firmware"]
     return Emulator(f"bioafe.devices.{device}.{model or 'emulator:_Model'}", link, settings)

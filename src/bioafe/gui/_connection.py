@@ -7,6 +7,7 @@ from typing import Any
 from PySide6.QtWidgets import QComboBox, QPushButton
 
 import bioafe
+from bioafe._streams import typed_part
 from bioafe.devices import _registry
 from bioafe.devices._shared.driver import Setting
 from bioafe.gui._forms import Form, column, row
@@ -133,10 +134,6 @@ class ConnectionPanel(Panel):
         self.toggle.setEnabled(is_free or bool(self._bench.device))
 
 
-def _part(text: str) -> int | str:
-    return int(text) if text.isdecimal() else text
-
-
 class FilePanel(Panel):
     """What a file may leave open."""
 
@@ -150,7 +147,9 @@ class FilePanel(Panel):
                 Setting("decimal", str, "the decimal mark, if 1,234 is in doubt", (".", ",")),
                 Setting("device", str, "that wrote this log", tuple(_registry.DRIVERS)),
                 Setting("line", str, "what a log's lines hold, as in {time_ms},{code}"),
-                Setting("part", _part, "of a file with several: its name, or its number from 1"),
+                Setting(
+                    "part", typed_part, "of a file with several: its name, or its number from 1"
+                ),
             ]
         )
         self.again = self._button("Read again", self._read)

@@ -4,11 +4,9 @@ import contextlib
 from typing import Any
 
 import bioafe
-from bioafe.devices._registry import DRIVERS, emulator_settings
+from bioafe.devices._registry import DRIVERS, STEERED_MODELS, emulator_settings
 from bioafe.devices.ad5933 import EmulatedBus
 from bioafe.devices.ad5933.driver import I2C_EMULATOR
-
-_STEERED = ("iio", "bridge")
 
 
 def start_emulator(
@@ -19,7 +17,8 @@ def start_emulator(
         return None, port, settings
     if port == I2C_EMULATOR:
         return (bus := EmulatedBus()), bus, settings
-    if (firmware := emulated.get("firmware", settings.get("firmware"))) in _STEERED:
+    firmware = emulated.get("firmware", settings.get("firmware"))
+    if (device, firmware) in STEERED_MODELS:
         emulated["firmware"], settings = firmware, settings | {"firmware": firmware}
     emulated |= {"crosspoint": True} if "electrodes" in settings else {}
     emulator = resources.enter_context(bioafe.emulate(device, **emulated))

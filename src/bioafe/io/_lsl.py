@@ -9,7 +9,7 @@ from bioafe._clock import FittedClock, Reals
 from bioafe._streams import Kind, kind_of
 from bioafe._text.plain_columns import flatten, split_unit
 from bioafe.block import Block
-from bioafe.transport._epoch import ring_clock_s
+from bioafe.transport._epoch import beside_ring_clock
 
 _TYPES = {"ecg_mv": "ECG", "eda_usiemens": "EDA", "z_ohm": "Impedance", "current_ua": "Stimulation"}
 _UNITS = {"mV": "millivolts", "µA": "microamperes", "µS": "microsiemens", "Ω": "ohms"}
@@ -57,9 +57,8 @@ class LslOutlet:
     def _live_times(self, block: Block) -> Reals:
         """What is out cannot be refined, so the fit's corrections are eased in."""
         _, clock, shift = block._timing[-1]
-        pairs = [(ring_clock_s(), self._lsl.local_clock(), ring_clock_s()) for _ in range(3)]
-        before_s, now_s, after_s = min(pairs, key=lambda times: times[2] - times[0])
-        times_s: Reals = block._host_seconds(clock.zero_ns) + now_s - (before_s + after_s) / 2
+        now_s, ring_s = beside_ring_clock(self._lsl.local_clock)
+        times_s: Reals = block._host_seconds(clock.zero_ns) + now_s - ring_s
         is_even = block.rate_hz and isinstance(clock, FittedClock) and not clock.is_printed
         if not (is_even and block.rate_hz and self._is_anchored):
             return times_s

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from bioafe.block import Block
 from bioafe.cli._shared.console import StatusLine, hertz
+from bioafe.cli._shared.devices import take_messages
 from bioafe.devices import _registry
 from bioafe.devices._together import check_name
 from bioafe.errors import DeviceError
@@ -80,12 +81,8 @@ def opened(planned: dict[str, Planned]) -> Iterator[dict[str, Any]]:
 
 def tell(status: StatusLine, name: str, device: Any, block: Block) -> None:
     """Of its gaps, and of what the board said besides data."""
-    while getattr(device, "messages", None):
-        message = device.messages.popleft()
-        status.say(f"{name}: {message.kind}: {message.text}")
-    status.say(
-        *(f"{name}: gap: {gap.lost} lost at {gap.index} ({gap.cause})" for gap in block.gaps)
-    )
+    gaps = [f"gap: {gap.lost} lost at {gap.index} ({gap.cause})" for gap in block.gaps]
+    status.say(*(f"{name}: {text}" for text in [*take_messages(device), *gaps]))
 
 
 def totals(devices: dict[str, Any]) -> dict[str, dict[str, int]]:

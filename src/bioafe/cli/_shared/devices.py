@@ -3,6 +3,7 @@
 import argparse
 import inspect
 import sys
+from collections.abc import Iterator
 from typing import Any
 
 from bioafe.cli._shared.console import hertz
@@ -40,8 +41,13 @@ def open_device(args: argparse.Namespace) -> Any:
     return _registry.driver(args.device).open(args.port, **given)
 
 
-def show_messages(device: Any) -> None:
-    """Print what the board said besides data."""
+def take_messages(device: Any) -> Iterator[str]:
+    """What the board said besides data."""
     while getattr(device, "messages", None):
         message = device.messages.popleft()
-        print(f"{message.kind}: {message.text}", file=sys.stderr)
+        yield f"{message.kind}: {message.text}"
+
+
+def show_messages(device: Any) -> None:
+    for text in take_messages(device):
+        print(text, file=sys.stderr)

@@ -42,11 +42,7 @@ def add_file_arguments(
     group.add_argument("--calibration", metavar="FILE", help="for an AD5933's raw words")
     add_set_argument(group, "a setting of that device, such as bits=12")
     about = "of a file with several: its name, or its number from 1"
-    group.add_argument("--part", type=_part, metavar="PART", help=about)
-
-
-def _part(text: str) -> int | str:
-    return int(text) if text.removeprefix("-").isdecimal() else text
+    group.add_argument("--part", type=_streams.typed_part, metavar="PART", help=about)
 
 
 def add_table_arguments(group: argparse._ActionsContainer) -> None:

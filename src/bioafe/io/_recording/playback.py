@@ -23,8 +23,8 @@ _GATHERED_BYTES = 1 << 18  # more would leave the cache
 class Playback:
     """Numbers the blocks of each kind on from one stream to the next, with a reset between.
 
-    Where the device allows, it decodes `gathered_bytes` at a time. With the recording's `zero_ns`,
-    blocks get their host times.
+    Where the device allows, it decodes `gathered_bytes` at a time. `zero_ns` is where the clock
+    of the arrivals begins, and `part` the instrument's name among several.
     """
 
     def __init__(
