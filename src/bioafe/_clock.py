@@ -4,8 +4,8 @@ Data can arrive late but never early, so the earliest arrivals show the true rel
 """
 
 import bisect
-import statistics
 from array import array
+from collections.abc import Iterable
 from typing import TypeAlias
 
 import numpy as np
@@ -96,7 +96,7 @@ class FittedClock:
         self._kept.extend([value for bucket in buckets for value in self._earliest(bucket)])
         self._buckets = [[]]
         ticks, times_s = self._kept[-24::2], self._kept[-23::2]
-        self._slope = statistics.median(
+        self._slope = _median(
             (times_s[i] - times_s[i - 2]) / (ticks[i] - ticks[i - 2]) for i in range(2, len(ticks))
         )
 
@@ -106,7 +106,7 @@ class FittedClock:
 
     def _first_slope(self, points: list[_Point]) -> float:
         pairs = list(zip(points, points[(len(points) + 1) // 2 :], strict=False))
-        slope = statistics.median([(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairs] or [0.0])
+        slope = _median([(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairs] or [0.0])
         (first, first_s), (last, last_s), stated = points[0], points[-1], self._tick_s
         # At first a faster pace may be a backlog, but a slower one disproves the stated rate.
         if (
@@ -135,6 +135,12 @@ class FittedClock:
         before, after = (ticks - known[0]).clip(max=0), (ticks - known[-1]).clip(min=0)
         result: Reals = np.interp(ticks, known, times_s) + before * slopes[0] + after * slopes[-1]
         return result
+
+
+def _median(values: Iterable[float]) -> float:
+    import statistics  # 5 ms that a program with no stream need not spend
+
+    return statistics.median(values)
 
 
 def _envelope(ticks: Reals, arrived_s: Reals) -> tuple[Reals, Reals]:

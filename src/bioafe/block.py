@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import importlib
 import math
 import os
-import pkgutil
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, cast, overload
@@ -216,7 +216,7 @@ class Block:
         It is saved to `path`, replacing a file only with `force`. Without one, it is left to
         pyplot: a notebook shows it, and a script calls `pyplot.show()`.
         """
-        return pkgutil.resolve_name("bioafe.io._plotting.blocks:plot")(self, path, force)
+        return importlib.import_module("bioafe.io._plotting.blocks").plot(self, path, force)
 
     def _slice(self, rows: slice) -> Block:
         first, end, step = rows.indices(len(self))

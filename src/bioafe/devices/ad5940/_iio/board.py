@@ -3,13 +3,15 @@
 import re
 import struct
 from collections.abc import Callable
-from typing import TypeVar
-from xml.etree import ElementTree
+from typing import TYPE_CHECKING, TypeVar
 
 from bioafe.devices._registry import LOG_SIGNS
 from bioafe.devices._shared.decoding.lines import shown
 from bioafe.devices.ad5940._iio.session import ExchangeError, Session
 from bioafe.errors import DeviceError
+
+if TYPE_CHECKING:
+    from xml.etree.ElementTree import Element
 
 T = TypeVar("T")
 
@@ -57,7 +59,9 @@ class Board:
         self._id, self._raw = found.get("id"), f"{found.get('id')} INPUT {channel.get('id')} raw"
         self.crosspoint = next((d.get("id") for d in devices if d.get("name") == "adg2128"), None)
 
-    def _list_devices(self) -> list[ElementTree.Element]:
+    def _list_devices(self) -> list["Element"]:
+        from xml.etree import ElementTree  # which no other firmware needs
+
         try:
             return ElementTree.fromstring(self._session.describe().rstrip(b"\0")).findall("device")
         except (ElementTree.ParseError, LookupError, ValueError) as error:
@@ -133,7 +137,7 @@ class Board:
         self._held["electrodes"] = electrodes
 
 
-def _attributes(device: ElementTree.Element) -> set[str | None]:
+def _attributes(device: "Element") -> set[str | None]:
     return {attribute.get("name") for attribute in device.findall("attribute")}
 
 

@@ -7,8 +7,6 @@ import numpy as np
 from bioafe._network import Group, Network, Part
 from bioafe._warn import warn
 from bioafe.circuit import Circuit
-from bioafe.design import FrontEnd, check
-from bioafe.design._limits import part_type
 from bioafe.errors import SafetyWarning
 
 _RTIA_OHM, _TIA_PEAK_MV = 10_000, 900
@@ -21,6 +19,8 @@ class Path:
     def __init__(
         self, series: str | Circuit | None, protection: str | Circuit | None, applied_part: str
     ) -> None:
+        from bioafe.design._limits import part_type  # which no other firmware needs
+
         self.series, self.protection = (
             parts if parts is None or isinstance(parts, Circuit) else Circuit.parse(parts)
             for parts in (series, protection)
@@ -37,6 +37,8 @@ class Path:
 
     def excess(self, low_hz: float, high_hz: float, amplitude_mv: int) -> str | None:
         """Says so if the current could exceed its limit anywhere in this band."""
+        from bioafe.design import FrontEnd, check
+
         circuits = [circuit._network for circuit in (self.series, self.protection) if circuit]
         if not circuits:
             return None
